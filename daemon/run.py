@@ -1,56 +1,164 @@
-"""The daemon: buses, store and MQTT, put together and supervised."""
+"""The daemon: buses, store and the ways out, put together and supervised."""
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from functools import partial
+from importlib.metadata import version
+from time import monotonic
 
+from daemon.errors import UserError
+from daemon.service import housekeeping
+from daemon.service.audit import difference
+from daemon.service.health import serve_health
+from daemon.service.hub import Hub
 from daemon.service.intake import Intake
-from daemon.service.recorder import Recorder
-from daemon.service.supervision import cancel, supervise
+from daemon.service.journal import version_of
+from daemon.service.supervision import Crew, Job, cancel, supervise
+from daemon.service.systemd import notify
+from daemon.service.wallclock import Clocks
+from daemon.settings.load import load_site
 from daemon.settings.site import Site
 from daemon.store.database import Store, StoreError
+from daemon.store.events import EventKind
 from daemon.store.lock import daemon_lock
+from drivers.driver import BusPlan
 from drivers.polling import poll_bus
-from drivers.sample import Clock
+from drivers.sample import Poll
 from drivers.values.derived import Deriver
 
 log = logging.getLogger(__name__)
 
+_LOCK_WAIT_SECONDS = 10.0
+_LONGEST_UPGRADE_SECONDS = 6 * 3600
 
-def _start(name: str, job: Callable[[], Awaitable[None]]) -> "asyncio.Task[None]":
-    return asyncio.create_task(supervise(name, job), name=name)
+Jobs = dict[str, tuple[object, Job]]
+"""By name: the settings whose change restarts it, and the job."""
 
 
-async def run_daemon(site: Site, clock: Clock, stop: asyncio.Event) -> None:
-    """Run until `stop` is set, then store what is left."""
-    with daemon_lock(site.storage), Store(site.storage) as store:
-        with store.read():
-            pass  # a store that this release cannot use is refused before anything is polled
-        broker, bridge = [], None
-        if site.mqtt:
-            from daemon.mqtt.bridge import Bridge
+async def run_daemon(
+    site: Site, clocks: Clocks, stop: asyncio.Event, reload: asyncio.Event | None = None
+) -> None:
+    """Run until `stop` is set, then store what is left. Setting `reload` reads the file again."""
+    with daemon_lock(site.storage), Store(site.storage, _LOCK_WAIT_SECONDS) as store:
+        notify(f"EXTEND_TIMEOUT_USEC={_LONGEST_UPGRADE_SECONDS * 10**6}")
+        await _Daemon(Intake(site, store, clocks)).run(stop, reload or asyncio.Event())
 
-            bridge = Bridge(site, site.mqtt, store, clock)
-            if site.mqtt.embedded:
-                from daemon.mqtt.embedded import serve_broker
 
-                serve = partial(serve_broker, site.mqtt, bridge.broker_is_up)
-                broker = [_start("the embedded broker", serve)]
-        intake = Intake(Recorder(store, site, clock()), clock, bridge)
-        take = Deriver(site.derived, intake.take).take
-        pollers = [
-            _start(f"bus {bus.name}", partial(poll_bus, bus, take, clock)) for bus in site.buses
-        ]
-        client = [_start("MQTT", bridge.run)] if bridge else []
-        log.info("site %s started, with its store in %s", site.id, site.storage)
+def _ways_out(hub: Hub, site: Site) -> Jobs:
+    """Each is imported only if the site uses it."""
+    jobs: Jobs = {}
+    if site.mqtt:
+        from daemon.mqtt.bridge import serve_mqtt
+
+        jobs["MQTT"] = (site.id, site.mqtt), partial(serve_mqtt, hub, site.mqtt)
+    return jobs
+
+
+class _Daemon:
+    def __init__(self, intake: Intake) -> None:
+        self._intake = intake
+        self._hub = hub = intake.hub
+        self._crew = Crew(hub.health)
+        self._deriver = Deriver(hub.site.derived, intake.take)
+        self._polled_at: dict[str, float] = {}
+
+    async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
+        hub, intake = self._hub, self._intake
+        intake.note(EventKind.STARTED, f"cpms {version('cpms')} started")
+        self._crew.start(self._jobs(hub.site))
+        reloads = partial(self._follow_reloads, reload)
+        reloading = asyncio.create_task(supervise("reloading", reloads, hub.health))
+        log.info("site %s started, with its store in %s", hub.site.id, hub.site.storage)
+        notify("READY=1")
         try:
             await intake.run(stop)
         finally:
-            await cancel(*pollers)
-            await cancel(*client)
+            notify("STOPPING=1")
+            await cancel(reloading)
+            await self._crew.keep_only({})
             stored = await intake.finish()
-            await cancel(*broker)
         if not stored:
             raise StoreError("stopped with samples that could not be stored; see the log above")
-        log.info("site %s stopped", site.id)
+        log.info("site %s stopped", hub.site.id)
+
+    def _jobs(self, site: Site) -> Jobs:
+        hub = self._hub
+        rounds: Jobs = {
+            "health": (None, partial(serve_health, site.storage, hub.health)),
+            "the disk watch": (None, partial(housekeeping.watch_disk, hub)),
+            "retention": (site.keeping, partial(housekeeping.keep_retention, hub)),
+            "the watchdog": (None, partial(housekeeping.report_to_systemd, hub, self._stalled)),
+        }
+        units = {channel.name: channel.unit for channel in site.rulebook.channels}
+        buses: Jobs = {
+            # A poll in flight must not straddle a change of unit.
+            f"bus {bus.name}": (
+                (bus, [units.get(name) for one in bus.devices for name in one.reads.channels]),
+                partial(poll_bus, bus, self._taker(bus), hub.clock),
+            )
+            for bus in site.buses
+        }
+        return rounds | _ways_out(hub, site) | buses
+
+    def _taker(self, bus: BusPlan) -> Callable[[Poll], None]:
+        def take(poll: Poll) -> None:
+            self._polled_at[bus.name] = monotonic()
+            self._deriver.take(poll)
+
+        return take
+
+    def _stalled(self, slack: float) -> str | None:
+        """A dead device still gives a poll in every slot, so silence is the daemon's own."""
+        now = monotonic()
+        if now - self._intake.writer.progressed_at > slack + 2:
+            return "storing"
+        for bus in self._hub.site.buses:
+            interval = min(device.interval for device in bus.devices) / 1000
+            if now - self._polled_at.setdefault(bus.name, now) > slack + 2 * interval:
+                return f"bus {bus.name}"
+        return None
+
+    async def _follow_reloads(self, asked: asyncio.Event) -> None:
+        while True:
+            await asked.wait()
+            asked.clear()
+            notify("RELOADING=1", f"MONOTONIC_USEC={int(monotonic() * 1e6)}")
+            try:
+                await self._reload()
+            finally:
+                notify("READY=1")
+
+    async def _reload(self) -> None:
+        hub, old = self._hub, self._hub.site
+        try:
+            site = await asyncio.to_thread(load_site, old.path)
+            if site.storage.resolve() != old.storage.resolve():
+                raise UserError("[storage] path has changed, which takes a restart")
+        except UserError as error:
+            faults = " ".join(str(error).split())
+            text = f"the new site file was refused, and the old runs on: {faults}"
+            hub.health.faults.pop("site file", None)
+            hub.health.report("site file", text)
+            self._intake.note(EventKind.RELOAD_REFUSED, text)
+            return
+        hub.health.faults.pop("site file", None)
+        jobs = self._jobs(site)
+        await self._crew.keep_only(jobs)
+        self._intake.change_site(site)
+        if site.derived != old.derived:
+            self._deriver = Deriver(site.derived, self._intake.take)
+        self._crew.start(jobs)
+        self._forget_removed(site)
+        for warning in site.warnings:
+            log.warning("%s", warning)
+        lines = difference(version_of(old), version_of(site)).splitlines()
+        changed = sum(line.startswith(("+", "-")) for line in lines)
+        log.info("the site file was reloaded; %d lines differ, which cpms audit shows", changed)
+
+    def _forget_removed(self, site: Site) -> None:
+        names = {device.name for bus in site.buses for device in bus.devices}
+        devices = self._hub.health.devices
+        for name in devices.keys() - names - {one.name for one in site.derived}:
+            del devices[name]
+        self._polled_at.clear()

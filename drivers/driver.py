@@ -45,7 +45,7 @@ class Request(NamedTuple):
 
 
 class ReadPlan(Protocol):
-    """How to read one device."""
+    """How to read one device. Plans that compare equal let a reload leave their bus alone."""
 
     @property
     def channels(self) -> Sequence[str]: ...

@@ -115,24 +115,27 @@ class _Poller:
     async def _read(self, device: _Device) -> None:
         began = self._now()
         outcome = await self._link.read(device.plan.reads)
-        device.note(outcome.silent, began, self._now())
-        await self._take(device, outcome)
+        device.note(outcome.silent, began, ended := self._now())
+        await self._take(device, outcome, ended - began)
 
-    async def _take(self, device: _Device, outcome: Outcome) -> None:
-        outcome = outcome._replace(readings=device.plan.values(outcome.readings))
-        await self._hand_over(device, outcome.readings)
-        device.health.polled(outcome, self._now())
+    async def _take(self, device: _Device, outcome: Outcome, seconds: float | None = None) -> None:
+        readings = await self._hand_over(device, outcome, seconds)
+        device.health.polled(outcome._replace(readings=readings), self._now())
 
     async def _skip(self, device: _Device, reason: str) -> None:
         skipped = [(name, None, reason) for name in device.plan.reads.channels]
-        await self._hand_over(device, device.plan.values(skipped))
+        await self._hand_over(device, Outcome(skipped), None)
         if reason == OVERRUN:
             device.health.overran(self._now())
 
-    async def _hand_over(self, device: _Device, readings: Sequence[Reading]) -> None:
+    async def _hand_over(
+        self, device: _Device, outcome: Outcome, seconds: float | None
+    ) -> Sequence[Reading]:
+        readings = device.plan.values(outcome.readings)
         # A channel and a time identify a sample, so two polls may not share a millisecond.
         while (time := self._clock()) == device.stamp:  # noqa: ASYNC110
             await asyncio.sleep(0.001)
         device.stamp = time
-        samples = [Sample(time, channel, value, quality) for channel, value, quality in readings]
-        self._emit(Poll(device.plan.name, time, tuple(samples)))
+        samples = tuple([Sample(time, name, value, quality) for name, value, quality in readings])
+        self._emit(Poll(device.plan.name, time, samples, outcome.cause, seconds, outcome.readings))
+        return readings

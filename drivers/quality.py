@@ -28,3 +28,6 @@ LOOP_FAULT: Final = "loop_fault"
 DEVICE_FAULT: Final = "device_fault"
 STATUS_UNREAD: Final = "status_unread"
 BAD_INPUT: Final = "bad_input"
+
+CLOCK_UNSET: Final = "clock_unset"
+"""The one quality that keeps its value: it is the sample's time that is not known."""

@@ -1,6 +1,6 @@
 """What a driver hands over. Times are whole milliseconds since 1970, UTC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Final, NamedTuple
 
@@ -27,8 +27,15 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Poll:
-    """One sample for each channel of a device, all stamped with the time that the poll ended."""
+    """One sample for each channel of a device, all stamped with the time that the poll ended.
+
+    The rest is for people who look for a fault, and is not stored: why a read failed, how long it
+    took, and each channel, value and quality as it was before scaling.
+    """
 
     device: str
     time: int
     samples: tuple[Sample, ...]
+    cause: str = ""
+    seconds: float | None = None
+    raw: Sequence[tuple[str, float | None, str]] = ()

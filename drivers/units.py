@@ -123,18 +123,18 @@ def converter(from_unit: str, to_unit: str) -> Callable[[float], float]:
         raise ValueError(
             f"{source} measures {quantity(source)}, but {target} measures {quantity(target)}"
         )
-    zero, factor = _zero_and_factor(source, target)
-    return lambda value: (value - zero) * factor
+    return _linear(source, target)
 
 
 @cache
-def _zero_and_factor(source: str, target: str) -> tuple[float, float]:
+def _linear(source: str, target: str) -> Callable[[float], float]:
+    """The same function each time, so that two loads of a site file give equal plans."""
     at_zero, at_one = (
         _registry().Quantity(Fraction(value), _UNITS[source].pint).m_as(_UNITS[target].pint)
         for value in (0, 1)
     )
-    factor = at_one - at_zero
-    return float(-at_zero / factor), float(factor)
+    zero, factor = float(-at_zero / (at_one - at_zero)), float(at_one - at_zero)
+    return lambda value: (value - zero) * factor
 
 
 @cache

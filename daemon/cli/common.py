@@ -40,6 +40,12 @@ def time_of(text: str | None, site: Site, flag: str, default: int) -> int:
     return default if text is None else parse_time(text, site.zone, flag)
 
 
+def signed_by(name: str, site: Site) -> str:
+    from daemon.service.forms import Fields, sign
+
+    return sign(Fields({"by": name}, site, 0, lambda field: f"--{field}"), "cli").by
+
+
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str], Callable[[float], None]]]:
     """Gives a maker of bars, each set by the fraction done. They show only on a terminal."""

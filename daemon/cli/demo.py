@@ -21,7 +21,7 @@ from daemon.service import queries
 from daemon.service.imports import store_rows
 from daemon.service.journal import transaction
 from daemon.service.remarks import read_remarks
-from daemon.service.wallclock import now
+from daemon.service.wallclock import Clocks, now
 from daemon.service.wording import amount_text
 from daemon.settings.load import load_site
 from daemon.settings.site import Site
@@ -47,7 +47,7 @@ async def _demo(folder: Path, stop: asyncio.Event) -> None:
         site = await asyncio.to_thread(_lay_down_history, plant, folder / "site.toml", text)
         guide = asyncio.create_task(_guide(site))
         guide.add_done_callback(lambda _: stop.set())  # it ends only by failing
-        await run_daemon(site, now, stop)
+        await run_daemon(site, Clocks(), stop)
         guide.cancel()
         with suppress(asyncio.CancelledError):
             await guide

@@ -19,7 +19,10 @@ class Listing(StrEnum):
     DOWNTIME = "downtime"
     WARNINGS = "warnings"
     ALARMS = "alarms"
+    STEPS = "steps"
     ENTRIES = "entries"
+    EVENTS = "events"
+    AUDIT = "audit"
     REVISIONS = "revisions"
     AMPERE_HOURS = "ampere-hours"
 
@@ -40,13 +43,13 @@ def export(
     """Print samples or records, oldest first."""
     from daemon.rules.time import NEVER
     from daemon.service.listings import LISTINGS, Selection, listing
-    from daemon.store.database import Store
+    from daemon.service.opening import open_store
 
     site = load(config)
     wanted = Selection(
         channel, time_of(start, site, "--from", 0), time_of(end, site, "--to", NEVER)
     )
-    with Store(site.storage) as store, store.read() as db:
+    with open_store(site) as store, store.read() as db:
         rows = (row for _, row in listing(db, site, what, wanted))
         if format is Format.JSON:
             print_json_list(rows)

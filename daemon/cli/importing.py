@@ -56,12 +56,13 @@ def import_file(
 ) -> None:
     """Bring in history from a file, through the same rules as live data."""
     from daemon.importing.samples import read_samples
-    from daemon.service import wallclock
     from daemon.service.forms import Fields, sign
     from daemon.service.imports import import_rows
     from daemon.service.journal import await_daemon
+    from daemon.service.misdating import entry_time
+    from daemon.service.opening import open_store
     from daemon.service.times import local_text
-    from daemon.store.database import Store
+    from daemon.service.wallclock import Clocks
 
     site = load(config)
     options = ImportOptions(
@@ -75,11 +76,10 @@ def import_file(
         timezone=timezone,
         repeated_hour=repeated_hour,
     )
-    now = wallclock.now()
-    signature = sign(Fields({"by": by or _login_name()}, site, now, place), "cli")
+    signature = sign(Fields({"by": by or _login_name()}, site, 0, place), "cli")
     units = {channel.name: channel.unit for channel in site.rulebook.channels}
     notes: list[str] = []
-    with Store(site.storage) as store, progress_bars() as bar:
+    with open_store(site) as store, progress_bars() as bar:
         rows = read_samples(file, units, site.zone, options, bar("Reading"), notes.append)
         tally = import_rows(
             store,
@@ -87,7 +87,7 @@ def import_file(
             file,
             rows,
             signature,
-            now,
+            entry_time(store, site, Clocks()),
             on_conflict=on_conflict,
             dry_run=dry_run,
             progress=bar("Applying the rules"),

@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli import bench, export, importing, query, record, running, site_files, status, verify
+from daemon.cli import (
+    audit,
+    bench,
+    clock,
+    export,
+    importing,
+    keeping,
+    query,
+    record,
+    running,
+    site_files,
+    status,
+    verify,
+)
 from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load
 from daemon.errors import UserError
 
@@ -68,6 +81,10 @@ app.command("import")(importing.import_file)
 app.command("export")(export.export)
 app.command("query")(query.query)
 app.command("verify")(verify.verify)
+app.command("audit")(audit.audit)
+app.command("clock")(clock.clock)
+app.command("backup")(keeping.backup)
+app.command("restore")(keeping.restore)
 
 
 @app.command()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load, time_of
+from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load, signed_by, time_of
 from daemon.errors import UserError
 
 app = typer.Typer(help="Record a reading, a check or another fact.", no_args_is_help=True)
@@ -31,6 +31,8 @@ _ARGUMENTS = {
     "id",
     "cause",
     "entry",
+    "test",
+    "run",
 }
 
 
@@ -40,13 +42,16 @@ def place(field: str) -> str:
 
 
 def _enter(form: str, config: Path, **values: object) -> None:
-    from daemon.service import receipts, wallclock
+    from daemon.service import receipts
     from daemon.service.forms import Fields
-    from daemon.store.database import Store
+    from daemon.service.misdating import entry_time
+    from daemon.service.opening import open_store
+    from daemon.service.wallclock import Clocks
 
     site = load(config)
-    with Store(site.storage) as store:
-        receipt = receipts.enter(store, form, Fields(values, site, wallclock.now(), place), "cli")
+    with open_store(site) as store:
+        fields = Fields(values, site, entry_time(store, site, Clocks()), place)
+        receipt = receipts.enter(store, form, fields, "cli")
     print(*receipt.lines, sep="\n")
 
 
@@ -175,6 +180,20 @@ def alarm(
     _enter("alarm", **locals())
 
 
+@app.command("run-end", help="A run of a performance test ends.")
+@app.command("run-start", help="A run of a performance test starts.")
+def marker(
+    context: typer.Context,
+    test: Annotated[str, typer.Argument(help="A name for the test, the same for all its runs.")],
+    run: Annotated[str, typer.Argument(help="The run's number.")],
+    by: By,
+    at: At = None,
+    note: Note = None,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    _enter(str(context.info_name), config, test=test, run=run, by=by, at=at, note=note)
+
+
 @app.command()
 def cause(
     id: EpisodeId,
@@ -221,15 +240,14 @@ def site_file(
     config: SiteFile = DEFAULT_SITE_FILE,
 ) -> None:
     """Today's site file has held since an earlier time: judge what follows again."""
-    from daemon.service import wallclock
     from daemon.service.commands import backdate_site_file
-    from daemon.service.forms import Fields, sign
+    from daemon.service.misdating import entry_time
+    from daemon.service.opening import open_store
     from daemon.service.times import local_text
-    from daemon.store.database import Store
+    from daemon.service.wallclock import Clocks
 
-    site, now = load(config), wallclock.now()
-    time = time_of(at, site, "--at", now)
-    signature = sign(Fields({"by": by}, site, now, place), "cli")
-    with Store(site.storage) as store:
-        backdate_site_file(store, site, time, signature.by, now)
+    site = load(config)
+    time, by = time_of(at, site, "--at", 0), signed_by(by, site)
+    with open_store(site) as store:
+        backdate_site_file(store, site, time, by, entry_time(store, site, Clocks()))
     print(f"{site.path} now applies from {local_text(time, site.zone)}.")

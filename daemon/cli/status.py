@@ -17,20 +17,24 @@ def status(
 ) -> None:
     """Show sources, schedules, values and open excursions."""
     from daemon.service import queries, wallclock
+    from daemon.service.health import read_health
+    from daemon.service.opening import open_store
     from daemon.service.remarks import read_remarks
     from daemon.service.status_shape import status_json
-    from daemon.store.database import Store
     from daemon.store.lock import daemon_is_running
 
     site, now = load(config), wallclock.now()
     time = None if at is None else time_of(at, site, "--at", now)
-    with Store(site.storage) as store, store.read() as db:
+    with open_store(site) as store, store.read() as db:
         state, remarks = queries.status(db, site, now, time), read_remarks(db)
+    health = read_health(site.storage) if at is None else None
     if as_json:
-        print(json.dumps(status_json(state, remarks), indent=2))
+        print(json.dumps(status_json(state, remarks, health), indent=2))
         return
     from daemon.cli.tables import show_status
 
     show_status(site, state, remarks)
+    for fault in health["faults"] if health else ():
+        print(f"FAULT: {fault['message']}")
     if at is None and not daemon_is_running(site.storage):
         print("No daemon is running, so time stands at the end of the records.")

@@ -1,36 +1,60 @@
 """`cpms verify`."""
 
 import json
+import re
+from typing import Annotated, NoReturn
 
 import typer
 
 from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load, progress_bars
+from daemon.errors import UserError
 
 
-def verify(config: SiteFile = DEFAULT_SITE_FILE) -> None:
-    """Derive every record again from the journal; exit 1 on a difference."""
+def verify(
+    head: Annotated[
+        str | None,
+        typer.Option(metavar="HASH", help="A head that was published earlier, to look for."),
+    ] = None,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    """Check the hash chain and derive every record again; exit 1 on a difference."""
+    from daemon.service.opening import open_store
     from daemon.service.remarks import Remarks
     from daemon.service.shapes import record_json
-    from daemon.service.verify import first_difference
-    from daemon.store.database import DamagedData, Store
+    from daemon.service.verify import first_difference, journal_fault
+    from daemon.store import chain
+    from daemon.store.database import DamagedData
 
-    site = load(config)
+    site, head = load(config), head and "".join(head.split())
+    if head is not None and not re.fullmatch(r"([0-9a-fA-F]{2}){8,32}", head):
+        raise UserError("--head: give the hash as it was published, or its first 16 digits")
     try:
-        with Store(site.storage) as store, store.read() as db, progress_bars() as bar:
-            difference = first_difference(db, bar("Verifying"))
+        with open_store(site) as store, store.read() as db, progress_bars() as bar:
+            if fault := journal_fault(db, bar("Checking the chain")):
+                _fail(f"The journal is not as it was stored: {fault}.")
+            link = chain.link_named(db, bytes.fromhex(head)) if head else None
+            if head and link is None:
+                _fail(f"The hash chain never had the head {head}: facts were changed or cut off.")
+            difference, last = first_difference(db, bar("Deriving the records")), chain.head(db)
     except DamagedData as error:
-        print(error)
-        raise typer.Exit(1) from None
-    if difference is None:
-        print("Every stored record is what the journal gives.")
-        return
-    stored = difference.stored
-    sides = {
-        "the store has": stored.record if stored and not stored.withdrawn else None,
-        "the journal gives": difference.derived,
-    }
-    print(f"The first difference is in {difference.record.category}:")
-    for side, record in sides.items():
-        shown = json.dumps(record_json(record, Remarks())) if record else "no such record"
-        print(f"  {side}: {shown}")
+        _fail(f"The store is not sound: {error}.")
+    if difference:
+        stored = difference.stored
+        sides = {
+            "the store has": stored.record if stored and not stored.withdrawn else None,
+            "the journal gives": difference.derived,
+        }
+        lines = [
+            f"  {side}: {json.dumps(record_json(one, Remarks())) if one else 'no such record'}"
+            for side, one in sides.items()
+        ]
+        _fail(f"The first difference is in {difference.record.category}:", *lines)
+    print(f"The hash chain is whole. Its head is link {last.links}: {last.hash}")
+    if link:
+        print(f"The head that you gave is link {link}, so nothing up to it has changed.")
+    print("Every stored record is what the journal gives.")
+
+
+def _fail(*lines: str) -> NoReturn:
+    print(*lines, sep="\n")
     raise typer.Exit(1)

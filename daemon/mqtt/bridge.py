@@ -4,46 +4,56 @@ import asyncio
 import logging
 import secrets
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 
 import aiomqtt
 
 from daemon.mqtt.connection import encode, make_client, topic_root
-from daemon.mqtt.outbox import BATCH, undelivered
 from daemon.mqtt.requests import answer
-from daemon.rules.exclusions import Exclusions
+from daemon.rules.records import Episode, Hourly
 from daemon.rules.status import ScheduleStatus
 from daemon.rules.time import SECOND, iso
+from daemon.service.feed import Feed, Item
+from daemon.service.hub import Hub
 from daemon.service.recorder import Snapshot
-from daemon.service.shapes import poll_json
+from daemon.service.shapes import poll_json, provisional_json
 from daemon.service.status_shape import schedule_json
-from daemon.service.supervision import cancel
-from daemon.settings.site import MqttSettings, Site
-from daemon.store.database import Store
-from drivers.sample import Clock, Poll
+from daemon.service.supervision import cancel, supervise
+from daemon.settings.site import MqttSettings
+from daemon.store.marks import Mark
+from drivers.sample import Poll
 
 log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
 WAITING_POLLS = 2000
+BATCH = 100
+
+
+async def serve_mqtt(hub: Hub, settings: MqttSettings) -> None:
+    bridge, brokers = Bridge(hub, settings), []
+    try:
+        with hub.telling(bridge):
+            if settings.embedded:
+                from daemon.mqtt.embedded import serve_broker
+
+                listening = asyncio.Event()
+                serve = partial(serve_broker, settings, listening)
+                brokers = [asyncio.create_task(supervise("the embedded broker", serve, hub.health))]
+                await listening.wait()
+            await bridge.run()
+    finally:
+        await cancel(*brokers)
 
 
 class Bridge:
-    def __init__(self, site: Site, settings: MqttSettings, store: Store, clock: Clock) -> None:
-        self._site = site
+    def __init__(self, hub: Hub, settings: MqttSettings) -> None:
+        self._hub = hub
         self._settings = settings
-        self._store = store
-        self._clock = clock
-        self._root = topic_root(site.id)
+        self._root = topic_root(hub.site.id)
         self._polls: asyncio.Queue[Poll] | None = None
-        self._snapshot = Snapshot({}, Exclusions())
-        self._new_records = asyncio.Event()
-        self._new_schedules = asyncio.Event()
+        self._provisional: dict[str, Episode] = {}
         self._fault: str | None = None
-        self.delivered: int | None = None
-        self.broker_is_up = asyncio.Event()
-        if not settings.embedded:
-            self.broker_is_up.set()
 
     def polled(self, poll: Poll) -> None:
         """Live values are for now only: those that cannot be sent are in the journal."""
@@ -53,18 +63,16 @@ class Bridge:
             self._polls.put_nowait(poll)
 
     def committed(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-        self._new_records.set()
-        self._new_schedules.set()
+        if self._polls is not None:
+            self._provisional |= {episode.id: episode for episode in snapshot.provisional}
 
     async def run(self) -> None:
         address = f"{self._settings.host}:{self._settings.port}"
         # Two PCs given the same site id by mistake must not throw each other off the broker.
-        identifier = f"cpms-{self._site.id}-{secrets.token_hex(3)}"
+        identifier = f"cpms-{self._hub.site.id}-{secrets.token_hex(3)}"
         # The broker sends the will at a time that cannot be known now.
         offline = encode({"online": False, "time": None})
         will = aiomqtt.Will(f"{self._root}/status", offline, qos=1, retain=True)
-        await self.broker_is_up.wait()
         while True:
             try:
                 async with make_client(self._settings, identifier, will) as client:
@@ -85,7 +93,7 @@ class Bridge:
             self._send_heartbeats(client),
             self._send_polls(client, polls),
             self._send_records(client),
-            self._send_schedules(client),
+            self._send_changes(client),
             self._answer_requests(client),
         )
         tasks = [asyncio.create_task(job) for job in jobs]
@@ -94,7 +102,7 @@ class Bridge:
             done.pop().result()
         finally:
             self._polls = None
-            await cancel(*tasks)
+            await cancel(*tasks, patience=0.1)
             await asyncio.gather(*tasks, return_exceptions=True)
             # A client that says goodbye cancels its will, so it has to say this itself.
             with suppress(aiomqtt.MqttError):
@@ -103,49 +111,68 @@ class Bridge:
     async def _send_status(
         self, client: aiomqtt.Client, online: bool, timeout: float | None = None
     ) -> None:
-        payload = encode({"online": online, "time": iso(self._clock())})
-        await client.publish(f"{self._root}/status", payload, qos=1, retain=True, timeout=timeout)
+        hub = self._hub
+        head = hub.snapshot.head
+        status = {
+            "online": online,
+            "time": iso(hub.clock()),
+            "healthy": not hub.health.faults,
+            "faults": hub.health.faults_json(),
+            "chain": head and {"links": head.links, "head": head.hash},
+        }
+        topic = f"{self._root}/status"
+        await client.publish(topic, encode(status), qos=1, retain=True, timeout=timeout)
 
     async def _send_heartbeats(self, client: aiomqtt.Client) -> None:
+        """At each heartbeat, and sooner when a fault comes or goes or the chain grows."""
+        hub = self._hub
         while True:
+            said = dict(hub.health.faults), hub.snapshot.head
             await self._send_status(client, online=True)
-            await asyncio.sleep(self._settings.heartbeat / SECOND)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._settings.heartbeat / SECOND):
+                    while said == (hub.health.faults, hub.snapshot.head):
+                        await hub.next_commit.wait()
 
     async def _send_polls(self, client: aiomqtt.Client, polls: asyncio.Queue[Poll]) -> None:
         while True:
             poll = await polls.get()
-            if (left_out := self._snapshot.exclusions).spans:
-                poll = replace(poll, samples=tuple(map(left_out.mark, poll.samples)))
             await client.publish(f"{self._root}/live/{poll.device}", encode(poll_json(poll)))
 
     async def _send_records(self, client: aiomqtt.Client) -> None:
         """In order, and counted as delivered only once the broker has acknowledged them."""
+        feed = Feed(self._hub, Mark.MQTT)
         while True:
-            self._new_records.clear()
-            batch = await asyncio.to_thread(undelivered, self._store, self.delivered)
-            if not batch:
-                await self._new_records.wait()
-                continue
+            items = await feed.next(BATCH)
+            # An older hour that a late fact revised must not displace the retained newest one.
             sent = [
-                client.publish(f"{self._root}/{m.topic}", encode(m.payload), qos=1, retain=m.retain)
-                for m in batch
+                client.publish(self._topic(item), encode(item.json), qos=1, retain=item.is_newest)
+                for item in items
             ]
             results = await asyncio.gather(*sent, return_exceptions=True)
-            for message, result in zip(batch, results, strict=True):
+            for item, result in zip(items, results, strict=True):
                 if isinstance(result, BaseException):
                     raise result
-                self.delivered = message.seq
+                feed.delivered(item)
 
-    async def _send_schedules(self, client: aiomqtt.Client) -> None:
+    def _topic(self, item: Item) -> str:
+        of = f"/{item.record.channel}" if isinstance(item.record, Hourly) else ""
+        return f"{self._root}/{item.category}{of}"
+
+    async def _send_changes(self, client: aiomqtt.Client) -> None:
         sent: dict[str, ScheduleStatus] = {}
         while True:
-            self._new_schedules.clear()
-            for name, status in self._snapshot.schedules.items():
+            commit = self._hub.next_commit
+            episodes, self._provisional = self._provisional, {}
+            for episode in episodes.values():
+                topic = f"{self._root}/{episode.category}"
+                await client.publish(topic, encode(provisional_json(episode)), qos=1)
+            for name, status in self._hub.snapshot.schedules.items():
                 if sent.get(name) != status:
                     topic = f"{self._root}/schedules/{name}"
                     await client.publish(topic, encode(schedule_json(status)), qos=1, retain=True)
                     sent[name] = status
-            await self._new_schedules.wait()
+            await commit.wait()
 
     async def _answer_requests(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -156,4 +183,4 @@ class Bridge:
             await client.publish(f"{self._root}/reply/{asker}", reply, qos=1)
 
     def _reply(self, payload: bytes) -> str:
-        return encode(answer(payload, self._store, self._site, self._clock()))
+        return encode(answer(payload, self._hub.store, self._hub.site, self._hub.clock()))

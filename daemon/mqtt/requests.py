@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from daemon.errors import UserError, suggest
 from daemon.rules.time import NEVER
 from daemon.service import queries
+from daemon.service.health import read_health
 from daemon.service.listings import LISTINGS, Selection, listing
 from daemon.service.remarks import read_remarks
 from daemon.service.shapes import Json
@@ -44,8 +45,10 @@ def answer(payload: bytes, store: Store, site: Site, now: int) -> Json:
         method, params = _call(request)
         with store.read() as db:
             if method == STATUS:
-                status = queries.status(db, site, now, _time(params, "at", site))
-                return {"id": request_id, "result": status_json(status, read_remarks(db))}
+                at = _time(params, "at", site)
+                health = read_health(site.storage) if at is None else None
+                status = status_json(queries.status(db, site, now, at), read_remarks(db), health)
+                return {"id": request_id, "result": status}
             return {"id": request_id, **_page(db, site, method, params)}
     except _Refusal as refusal:
         code, message = refusal.code, str(refusal)

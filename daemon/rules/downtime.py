@@ -1,6 +1,6 @@
 """Monitor downtime of a channel that has a limit (63.10(e)(3)).
 
-The third kind of downtime, a source's unknown time, is followed beside its clock.
+A source's unknown time, and the time that nothing was recorded, are followed beside its clock.
 """
 
 from dataclasses import dataclass

@@ -21,6 +21,7 @@ from daemon.rules.entries import (
     CheckDone,
     Declaration,
     Event,
+    Interruption,
     PlantFact,
     Reading,
     RulebookChange,
@@ -70,8 +71,7 @@ class Engine:
     def latest_episodes(self) -> Iterator[Episode]:
         """The episodes that later facts could still change, as they were last issued."""
         for source in self.state.sources.values():
-            if source.unknown.latest:
-                yield source.unknown.latest
+            yield from filter(None, (source.unknown.latest, source.unrecorded.latest))
             for watch in source.watches():
                 yield from watch.latest_episodes()
 
@@ -79,12 +79,18 @@ class Engine:
         assert time > self.state.now, "a late fact needs an engine from before its time"
         if self.state.next_quarter <= time:
             self._end_quarters(time)
-        if not events:
+        if not events and not self.state.interrupted:
             self._take_samples(time, self._take_inputs(time, samples))
             return
         for event in events:
             if isinstance(event, RulebookChange):
                 self._monitors.change_rulebook(time, event.rulebook)
+        for event in events:
+            if isinstance(event, Interruption):
+                self._monitors.interrupt(event)
+        polled = self._monitors.index.polled
+        if self.state.interrupted and any(sample.channel in polled for sample in samples):
+            self._monitors.resume(time)
         for event in events:
             if isinstance(event, Declaration):
                 for source in self._decided_by(event.source, time):

@@ -110,6 +110,17 @@ class RulebookChange:
     rulebook: Rulebook
 
 
+@dataclass(frozen=True, slots=True)
+class Interruption:
+    """The daemon's samples break off here.
+
+    If the cause is a clock that jumped, the time until `skipped_until` never passed.
+    """
+
+    time: int
+    skipped_until: int | None = None
+
+
 PlantFact = (
     Reading
     | BathChange
@@ -120,4 +131,4 @@ PlantFact = (
     | CheckDone
     | AlarmResponse
 )
-Event = PlantFact | RulebookChange
+Event = PlantFact | RulebookChange | Interruption

@@ -59,6 +59,7 @@ class Index:
         self.timezone = book.timezone
         self.sources = {source.name: source for source in book.sources}
         self.channels = {channel.name: channel for channel in book.channels}
+        self.polled = {channel.name for channel in book.channels if channel.polled}
         self.checks = {check.name: check for check in book.checks}
         self.alarms = {alarm.name: alarm for alarm in book.alarms}
         self.members = {source.name: source.members or (source.name,) for source in book.sources}
@@ -163,6 +164,7 @@ def _schedule(schedule: Schedule, subject: Subject, now: Moment) -> Iterator[Any
         missed=subject.tracker(Kind.MISSED_READING),
         pending=subject.tracker(Kind.IDLE_READING),
         reminder=subject.tracker(Kind.READING_DUE),
+        stay=Tracker(replace(subject, kind=Kind.STEP, watched=False)),
         counted=now.operated,
         last_read=now.operated,
     )
@@ -188,4 +190,6 @@ def renew(
         for tracker in (tracker for watch in watches for tracker in watch.trackers()):
             if tracker.subject in subjects:
                 tracker.not_before = now
+    for watch in watches:
+        watch.begin(now, out)
     return watches

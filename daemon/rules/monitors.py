@@ -7,6 +7,7 @@ from daemon.rules.ampere_hours import Meter
 from daemon.rules.averaging import Accumulator
 from daemon.rules.calendar import hour_start
 from daemon.rules.channel import ChannelMonitor
+from daemon.rules.entries import Interruption
 from daemon.rules.episodes import Subject, Tracker
 from daemon.rules.index import Index, renew
 from daemon.rules.operating import Evidence, HeldSignal
@@ -34,6 +35,8 @@ class EngineState:
     """By the channel that is waived."""
     retired_at: dict[str, int] = field(default_factory=dict)
     """When a channel's hour was last cut short by a change to the site file."""
+    interrupted: bool = False
+    """From an interruption until the next sample of any polled channel."""
 
 
 class Monitors:
@@ -53,7 +56,9 @@ class Monitors:
         source = self._state.sources.get(name)
         if source is None:
             unknown = Tracker(Subject(Kind.UNKNOWN_STATE, f"sources.{name}", name))
-            source = self._state.sources[name] = SourceMonitor(unknown)
+            rule = "site" if name == UNSOURCED else f"sources.{name}"
+            unrecorded = Tracker(Subject(Kind.NOT_RECORDING, rule, name or None))
+            source = self._state.sources[name] = SourceMonitor(unknown, unrecorded)
             self._state.next_quarter = time - time % QUARTER + QUARTER
             self._equip(name, source, time)
         source.approach(time, self._out)
@@ -76,6 +81,8 @@ class Monitors:
         for source in state.sources.values():
             source.catch_up(time, out)
             self._revise_channels(source, source.clock.at(time))
+        for name in state.sources.keys() - self._polled_sources():
+            state.sources[name].unrecorded.clear(state.sources[name].clock.at(time), out)
         for name, source in list(state.sources.items()):
             if name == UNSOURCED or name in self.index.sources:
                 self._equip(name, source, time)
@@ -84,6 +91,31 @@ class Monitors:
                 source.unknown.clear(now, out)
                 renew(source.own_watches, [], now, out)
                 del state.sources[name]
+
+    def interrupt(self, fact: Interruption) -> None:
+        self._state.interrupted = True
+        polled = self._polled_sources()
+        for name, source in self._state.sources.items():
+            source.catch_up(fact.time, self._out)
+            if name in polled:
+                source.unrecorded.fail(source.clock.at(fact.time), self._out)
+            if fact.skipped_until:
+                source.skip(fact.time, fact.skipped_until)
+
+    def resume(self, time: int) -> None:
+        self._state.interrupted = False
+        for source in self._state.sources.values():
+            source.approach(time, self._out)
+            source.unrecorded.clear(source.clock.at(time), self._out)
+
+    def _polled_sources(self) -> set[str]:
+        """Those that have a polled channel, or whose state is read from one."""
+        index, found = self.index, set[str]()
+        for name in index.polled:
+            found.update(*(index.decided_by[member] for member in index.signals.get(name, ())))
+            if (source := index.channels[name].source) or name not in index.signals:
+                found.add(source or UNSOURCED)
+        return found
 
     def _renew_waivers(self) -> None:
         before = self._state.waivers

@@ -42,6 +42,8 @@ class Evidence:
     signal: HeldSignal | None = None
     standing: bool | None = None
     spans: list[Declaration] = field(default_factory=list)
+    skipped_until: int = 0
+    """Nothing operates in time that the PC's clock skipped, unless a person says that it did."""
 
     def hold(self, time: int, value: float) -> None:
         assert self.signal is not None
@@ -57,12 +59,16 @@ class Evidence:
 
     def state(self, time: int) -> tuple[State, int]:
         """The state at `time`, and when it may change if no fact comes."""
-        held = self.signal
-        if held and held.time is not None and (is_on := held.is_on(time)) is not None:
+        held, is_skipped = self.signal, time < self.skipped_until
+        is_on = held.is_on(time) if held and not is_skipped else None
+        if held and held.time is not None and is_on is not None:
             return _state(is_on), held.time + held.stale_after
         for span in reversed(self.spans):
             if span.until is not None and time < span.until:
-                return _state(span.operating), span.until
+                until = min(span.until, self.skipped_until) if is_skipped else span.until
+                return _state(span.operating), until
+        if is_skipped:
+            return State.IDLE, self.skipped_until
         if self.standing is not None:
             return _state(self.standing), NEVER
         return State.UNKNOWN if held else State.OPERATING, NEVER

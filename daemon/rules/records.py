@@ -10,6 +10,7 @@ class Category(StrEnum):
     DOWNTIME = "downtime"
     WARNING = "warnings"
     ALARM = "alarms"
+    STEP = "steps"
 
 
 class Kind(StrEnum):
@@ -27,8 +28,10 @@ class Kind(StrEnum):
     INVALID_HOUR = "invalid_hour"
     NO_DATA = "no_data"
     UNKNOWN_STATE = "unknown_state"
+    NOT_RECORDING = "not_recording"
 
     ALARM = "alarm"
+    STEP = "step"
 
     NEAR_LIMIT = "near_limit"
     FAILING_AVERAGE = "failing_average"
@@ -53,7 +56,9 @@ _NOT_WARNINGS = {
     Kind.INVALID_HOUR: Category.DOWNTIME,
     Kind.NO_DATA: Category.DOWNTIME,
     Kind.UNKNOWN_STATE: Category.DOWNTIME,
+    Kind.NOT_RECORDING: Category.DOWNTIME,
     Kind.ALARM: Category.ALARM,
+    Kind.STEP: Category.STEP,
 }
 
 
@@ -90,11 +95,11 @@ class Hourly:
 
 @dataclass(frozen=True, slots=True)
 class Episode:
-    """An excursion, a stretch of monitor downtime or a warning. It is open while it has no end.
+    """An excursion, monitor downtime, a warning or a stay on a step. Open while it has no end.
 
     `rule` is the site file's table that it arose under, such as `limits.scrubber_dp_low`.
     `min` and `max` are the bounds that `worst` was judged against. One of a rule that is
-    only `watched` is a warning, whatever its kind. `figures` are what a warning has to say.
+    only `watched` is a warning, whatever its kind. `figures` are what a warning or a step says.
     """
 
     id: str

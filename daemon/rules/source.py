@@ -18,6 +18,7 @@ class SourceMonitor:
     """It exists from the source's first fact: before that there is no record at all."""
 
     unknown: Tracker
+    unrecorded: Tracker
     evidence: dict[str, Evidence] = field(default_factory=dict)
     """Of the source itself, or of each tank that shares it."""
     clock: OperatingClock = field(default_factory=OperatingClock)
@@ -25,6 +26,8 @@ class SourceMonitor:
     """The state stands until this time, unless a fact comes first."""
     channels: dict[str, ChannelMonitor] = field(default_factory=dict)
     own_watches: list[AnyWatch] = field(default_factory=list)
+    resumes_at: int = 0
+    """The end of a jump of the PC's clock that began while the source ran."""
 
     def watches(self) -> Iterator[AnyWatch]:
         yield from self.own_watches
@@ -42,7 +45,15 @@ class SourceMonitor:
         if state is not self.clock.state or not self.clock.since.time:
             self._elapse(time, out)
             self.unknown.clear(self.clock.at(time), out)
+            started_at = self.clock.started_at
             self.clock.change(time, state)
+            if time == self.resumes_at:  # it never stopped, so no warm-up is waived
+                self.clock.started_at = started_at
+
+    def skip(self, time: int, until: int) -> None:
+        self.changes_at, self.resumes_at = time, until if self.clock.running else 0
+        for evidence in self.evidence.values():
+            evidence.skipped_until = until
 
     def catch_up(self, time: int, out: list[Record]) -> None:
         """Bring every rule up to `time`, before the facts at that time."""
@@ -74,6 +85,7 @@ class SourceMonitor:
                 watch.midnight(now, boundary.days_left, out)
         if boundary.hour:
             self.unknown.refresh(now, out)
+            self.unrecorded.refresh(now, out)
             for watch in self.watches():
                 for tracker in watch.trackers():
                     tracker.refresh(now, out)

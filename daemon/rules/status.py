@@ -129,7 +129,8 @@ def status_of(engine: Engine) -> Status:
             status.channels[channel.name] = ChannelStatus(
                 channel, latest, stale, mean, monitor.judged
             )
-        status.episodes.extend(filter(None, [source.unknown.current(now)]))
+        downtime = source.unknown.current(now), source.unrecorded.current(now)
+        status.episodes.extend(filter(None, downtime))
         for watch in source.watches():
             status.episodes.extend(watch.open_episodes(now))
             match watch:

@@ -17,7 +17,7 @@ from daemon.rules.entries import BathChange, PlantFact
 from daemon.rules.episodes import Breach, Tracker
 from daemon.rules.records import Record
 from daemon.rules.rulebook import Schedule
-from daemon.rules.time import Moment
+from daemon.rules.time import HOUR, Moment
 from daemon.rules.watch import BoundsWatch
 
 
@@ -28,6 +28,8 @@ class Stepdown(BoundsWatch):
     missed: Tracker
     pending: Tracker
     reminder: Tracker
+    stay: Tracker
+    """One episode for each stay on a step. It is issued only when the step changes."""
     counted: int
     """The operating time up to which `clean` and `missed` are brought."""
     last_read: int
@@ -43,6 +45,16 @@ class Stepdown(BoundsWatch):
     def retune(self, new: Self) -> None:
         self.rule = new.rule
         self.step = min(self.step, len(new.rule.steps) - 1)
+
+    def begin(self, now: Moment, out: list[Record]) -> None:
+        self._go_to(self.step, now, out)
+
+    def retire(self, now: Moment, out: list[Record]) -> None:
+        BoundsWatch.retire(self, now, out)
+        self.stay.clear(now, out)
+
+    def episode_trackers(self) -> tuple[Tracker, ...]:
+        return (*self.trackers(), self.stay)
 
     @property
     def interval(self) -> int:
@@ -99,8 +111,9 @@ class Stepdown(BoundsWatch):
         BoundsWatch.entry(self, fact, now, out)
         if isinstance(fact, BathChange):
             # 1, 6. 63.343(c)(5)(iii) and (c)(6)(iii): the original schedule is resumed.
-            self.retire(now, out)
-            self.step, self.clean, self.last_read = 0, None, now.operated
+            BoundsWatch.retire(self, now, out)
+            self._go_to(0, now, out)
+            self.clean, self.last_read = None, now.operated
 
     def _passed(self, now: Moment, out: list[Record]) -> None:
         self.exceedance.clear(now, out)
@@ -109,14 +122,23 @@ class Stepdown(BoundsWatch):
         if self.clean is None:
             self.clean = 0
         elif self.clean >= self.rule.step_after and self.step + 1 < len(self.rule.steps):
-            self.step, self.clean = self.step + 1, 0
+            self._go_to(self.step + 1, now, out)
+            self.clean = 0
 
     def _exceed(self, at: Moment, breach: Breach | None, out: list[Record]) -> None:
         # 1. 63.343(c)(5)(ii)(C) and (c)(6)(ii)(C): back to the first step.
         self.exceedance.fail(at, out, breach)
-        self.step, self.clean = 0, None
+        self._go_to(0, at, out)
+        self.clean = None
 
     def _confirm(self, at: Moment, out: list[Record]) -> None:
         # 5. The idle reading becomes an exceedance at the moment that the tank next operates.
         self._exceed(at, self.pending.worst, out)
         self.pending.clear(at, out)
+
+    def _go_to(self, step: int, at: Moment, out: list[Record]) -> None:
+        self.step = step
+        figures = {"step": step + 1.0, "interval_hours": self.interval / HOUR}
+        if not self.stay.latest or self.stay.latest.figures != figures:
+            self.stay.clear(at, out)
+            self.stay.tell(at, out, figures)

@@ -35,16 +35,23 @@ class Watch:
         """Take the figures of a later site file, and keep the history."""
         self.rule = new.rule
 
+    def begin(self, now: Moment, out: list[Record]) -> None:
+        """It comes into force, or has just been retuned."""
+
     def retire(self, now: Moment, out: list[Record]) -> None:
         for tracker in self.trackers():
             tracker.clear(now, out)
 
+    def episode_trackers(self) -> tuple[Tracker, ...]:
+        """`trackers`, and any whose open episode is not issued again each hour."""
+        return self.trackers()
+
     def latest_episodes(self) -> Iterator[Episode]:
         """Those that later facts could still change, as they were last issued."""
-        return (tracker.latest for tracker in self.trackers() if tracker.latest)
+        return (tracker.latest for tracker in self.episode_trackers() if tracker.latest)
 
     def open_episodes(self, now: Moment) -> Iterator[Episode]:
-        return filter(None, (tracker.current(now) for tracker in self.trackers()))
+        return filter(None, (tracker.current(now) for tracker in self.episode_trackers()))
 
     def elapse(self, clock: OperatingClock, time: int, out: list[Record]) -> None:
         """Time has passed, up to but not including `time`."""

@@ -27,6 +27,7 @@ from daemon.store.entries import (
     Acknowledgement,
     Explanation,
     Fact,
+    RunMarker,
     Void,
     entry_numbered,
     read_entries,
@@ -85,6 +86,8 @@ def admit(work: Transaction, fact: Fact, place: Callable[[str], str]) -> None:
             _in_force(work, "alarm", lambda book: book.alarms, fact.alarm, fact.time)
         case Acknowledgement() | Explanation():
             _admit_remark(work, fact)
+        case RunMarker():
+            _admit_marker(work, fact)
         case Void():
             _admit_void(work, fact)
 
@@ -194,6 +197,17 @@ def _admit_remark(work: Transaction, fact: Acknowledgement | Explanation) -> Non
         if category not in CAUSES:
             raise UserError("only an excursion or downtime takes a cause")
         raise UserError(f"the cause of {category} is one of {', '.join(CAUSES[category])}")
+
+
+def _admit_marker(work: Transaction, new: RunMarker) -> None:
+    run, start = f"run {new.run} of test {new.test}", None
+    for other in read_entries(work.db, [RunMarker]):
+        if (other.fact.test, other.fact.run) == (new.test, new.run):
+            if other.fact.starts == new.starts:
+                raise UserError(f"entry {other.id} has marked that for {run}; void it first")
+            start = other.fact.time
+    if not new.starts and (start is None or start >= new.time):
+        raise UserError(f"{run} has not started by then; record its start first")
 
 
 def _admit_void(work: Transaction, void: Void) -> None:

@@ -49,7 +49,7 @@ def backdate_site_file(store: Store, site: Site, time: int, by: str, now: int) -
     with transaction(store, site, now) as work:
         work.check_time(time, "--at")
         if latest_version(work.db) != version_of(site):
-            raise UserError(f"{site.path} has changed since the daemon loaded it; restart it first")
+            raise UserError(f"{site.path} has changed since the daemon loaded it; reload it first")
         before = [work.timeline.at(time)]
         before += (change.rulebook for change in work.timeline.changes if change.time > time)
         units = {channel.name: channel.unit for channel in site.rulebook.channels}

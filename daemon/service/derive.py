@@ -6,14 +6,17 @@ from typing import get_args
 
 from sqlalchemy import Connection
 
+from daemon.errors import UserError
 from daemon.rules.engine import Engine, EngineState
 from daemon.rules.entries import BackInService, CheckDone, Event, Outage, PlantFact
 from daemon.rules.exclusions import Exclusions, find_exclusions
 from daemon.rules.records import Episode, Hourly, Record
-from daemon.rules.time import DAY, HOUR, NEVER
+from daemon.rules.time import DAY, HOUR, NEVER, iso
 from daemon.store import records
 from daemon.store.checkpoints import drop_checkpoints, save_checkpoint, state_before
 from daemon.store.entries import read_entries
+from daemon.store.events import interruptions
+from daemon.store.prunings import state_at_horizon
 from daemon.store.records import Difference
 from daemon.store.samples import SampleReader
 from daemon.store.site_files import Timeline
@@ -33,9 +36,19 @@ def exclusions_of(db: Connection, timeline: Timeline) -> Exclusions:
     return find_exclusions((entry.fact for entry in read_entries(db, types)), timeline.at)
 
 
+def origin(db: Connection, timeline: Timeline) -> EngineState:
+    """The earliest state from which the journal can be run."""
+    return state_at_horizon(db) or EngineState(timeline.first)
+
+
 def restore(db: Connection, timeline: Timeline, before: int) -> Engine:
     """An engine that has seen nothing of `before` or later, and as much as possible until then."""
-    state = state_before(db, before) or EngineState(timeline.first)
+    state = state_before(db, before) or origin(db, timeline)
+    if state.now >= before:
+        raise UserError(
+            f"the samples before {iso(state.now + 1)} have been deleted, as [storage] retention "
+            "allows, so nothing earlier can be shown or changed"
+        )
     return Engine(state, exclusions_of(db, timeline))
 
 
@@ -117,6 +130,7 @@ def _replay(
     start, end = engine.state.now + 1, through + 1
     events: list[Event] = [one.fact for one in read_entries(db, get_args(PlantFact), start, end)]
     events += (change for change in timeline.changes if start <= change.time < end)
+    events += interruptions(db, start, end)
     waiting = deque(sorted(events, key=lambda event: event.time))
     reader = SampleReader(db)
     hours = reader.hours(start, end)

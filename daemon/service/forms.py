@@ -21,7 +21,7 @@ from daemon.service.causes import CAUSES
 from daemon.service.times import parse_time
 from daemon.settings.amounts import Amount, parse_amount
 from daemon.settings.site import Site
-from daemon.store.entries import Acknowledgement, Explanation, Fact, Signature, Void
+from daemon.store.entries import Acknowledgement, Explanation, Fact, RunMarker, Signature, Void
 from drivers.units import converter
 
 LONGEST_NAME = 100
@@ -186,6 +186,13 @@ def _cause(fields: Fields) -> Explanation:
     )
 
 
+def _run_marker(starts: bool, fields: Fields) -> RunMarker:
+    run = fields.number("run", 1, 99)
+    if not run.is_integer():
+        raise fields.fault("run", "must be the run's number")
+    return RunMarker(fields.at, fields.text("test", LONGEST_NAME), int(run), starts)
+
+
 def _void(fields: Fields) -> Void:
     number = fields.number("entry", 1, 1e12)
     if not number.is_integer():
@@ -206,6 +213,8 @@ FORMS: dict[str, Callable[[Fields], Fact]] = {
     "back-in-service": lambda fields: BackInService(fields.at, fields.text("channel")),
     "check": _check,
     "alarm": _alarm,
+    "run-start": partial(_run_marker, True),
+    "run-end": partial(_run_marker, False),
     "cause": _cause,
     "ack": lambda fields: Acknowledgement(fields.now, fields.text("id")),
     "void": _void,

@@ -1,97 +1,204 @@
-"""Carries polled samples to the store once a second. Polling never waits for it."""
+"""Gathers polled samples into a batch each second. Polling never waits for it."""
 
 import asyncio
 import logging
-from bisect import bisect_left
 from contextlib import suppress
+from dataclasses import replace
 from operator import itemgetter
-from typing import Protocol
 
-from daemon.service.recorder import Recorder, Snapshot
-from daemon.store.database import StoreBusy, StoreError
-from drivers.sample import Clock, Poll, Sample
+from daemon.rules.time import DAY, MINUTE
+from daemon.service import misdating
+from daemon.service.backlog import Backlog, Batch
+from daemon.service.health import Health
+from daemon.service.hub import Hub
+from daemon.service.journal import version_of
+from daemon.service.standby import Standby
+from daemon.service.timekeeper import EARLIEST, SMALL_STEP, Stance, Timekeeper
+from daemon.service.wallclock import Clocks
+from daemon.service.writer import STORE, Writer
+from daemon.settings.site import Site
+from daemon.store.database import DamagedData, Store, StoreError, WrongStore
+from daemon.store.events import DaemonEvent, EventKind
+from daemon.store.marks import Mark, read_marks
+from daemon.store.site_files import Version
+from drivers.quality import CLOCK_UNSET
+from drivers.sample import Poll, Sample
 
 log = logging.getLogger(__name__)
 
 COMMIT_EVERY_SECONDS = 1.0
-
-
-class Outlet(Protocol):
-    """What is told of polls and commits. Neither call may block."""
-
-    delivered: int | None
-    """How far it has passed the records on, to be stored with the next commit."""
-
-    def polled(self, poll: Poll) -> None: ...
-
-    def committed(self, snapshot: Snapshot) -> None: ...
+PATIENCE_SECONDS = 0.4
+"""A batch that the store has not taken by then goes to the backlog's file."""
+_STANDBY_AFTER = 3
+"""Batches. So long a wait for a busy store is still no reason to judge them twice."""
 
 
 class Intake:
-    def __init__(self, recorder: Recorder, clock: Clock, outlet: Outlet | None) -> None:
-        self._recorder = recorder
-        self._clock = clock
-        self._outlet = outlet
-        self._waiting: list[Sample] = []
-        self._fault: str | None = None
-        self._is_busy = False
+    def __init__(self, site: Site, store: Store, clocks: Clocks) -> None:
+        """It blocks, and refuses a store that this release must not use."""
+        self._clocks = clocks
+        self._backlog = Backlog(site.storage, site.keeping.buffer)
+        marks, damage = _first_look(store)
+        marks[Mark.REACH] = max(marks[Mark.REACH], self._backlog.through)
+        self._keeper = keeper = Timekeeper(clocks, marks)
+        self.hub = Hub(site, store, keeper.now, Health(keeper.now))
+        self.writer = Writer(self.hub, self._backlog, self.note, keeper.marks)
+        self._after = keeper.now() - 1
+        self._samples: list[Sample] = []
+        self._events: list[DaemonEvent] = []
+        self._version: Version | None = version_of(site)
+        self._writing: asyncio.Task[None] | None = None
+        self._standby: Standby | None = None
+        self._unjudged: list[Batch] = []
+        if damage:
+            with suppress(StoreError):  # the first commit meets it again
+                self.writer.replace_damaged(damage)
+        self._check_clock()
 
     def take(self, poll: Poll) -> None:
-        self._waiting += poll.samples
-        if self._outlet:
-            self._outlet.polled(poll)
+        if self._keeper.stance is Stance.LOST:
+            undated = (
+                s if s.value is None else s._replace(quality=CLOCK_UNSET) for s in poll.samples
+            )
+            poll = replace(poll, samples=tuple(undated))
+        self._samples += poll.samples
+        self.hub.polled(poll)
+
+    def note(self, kind: EventKind, text: str) -> None:
+        self._events.append(DaemonEvent(self._keeper.now(), kind, text))
+
+    def change_site(self, site: Site) -> None:
+        """Samples taken until now fall under the old file, and later ones under this."""
+        self._cut()
+        self.hub.site, self._version = site, version_of(site)
+        self._backlog.limit = site.keeping.buffer
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Commit until `stop` is set. It is never cancelled, since a commit cannot be."""
         loop = asyncio.get_running_loop()
         while not stop.is_set():
-            next_commit = loop.time() + COMMIT_EVERY_SECONDS
-            await self.commit()
+            next_tick = loop.time() + COMMIT_EVERY_SECONDS
+            await self.tick(PATIENCE_SECONDS)
             with suppress(TimeoutError):
-                async with asyncio.timeout_at(next_commit):
+                async with asyncio.timeout_at(next_tick):
                     await stop.wait()
 
-    async def finish(self) -> bool:
-        """Store what is left, outwaiting a command that holds the store. Say whether it worked."""
-        while not (stored := await self.commit(last=True)) and self._is_busy:
-            pass  # each attempt has itself waited for the lock
-        return stored
+    async def tick(self, patience: float | None = None) -> None:
+        self._cut()
+        self._check_clock()
+        if self._writing is None or self._writing.done():
+            self._writing = asyncio.create_task(self.writer.drain())
+        await asyncio.wait([self._writing], timeout=patience)
+        if self._backlog:
+            await self._secure()
+            await self._stand_by()
+        else:
+            self._backlog.discard_file()
+            self._standby, self._unjudged = None, []
+            self.hub.health.clear("standby", "alarms are raised again")
+            await self._retract_if_ahead()
+        health = self.hub.health
+        health.buffered_bytes = self._backlog.size
+        if self._backlog.is_losing:
+            health.report("buffer", "the buffer is full, so its oldest samples are being dropped")
+        else:
+            health.clear("buffer", "no more samples are being dropped")
 
-    async def commit(self, last: bool = False) -> bool:
-        """Say whether it worked. If not, the samples wait for the next commit."""
-        samples, through = self._cut(last)
-        delivered = self._outlet.delivered if self._outlet else None
-        try:
-            snapshot = await asyncio.to_thread(
-                self._recorder.commit, samples, through, delivered, last
-            )
-        except Exception as error:
-            self._waiting[:0] = samples
-            if str(error) != self._fault:
-                log.error(
-                    "cannot store samples; they wait in memory: %s",
-                    error,
-                    exc_info=not isinstance(error, StoreError),
-                )
-            self._fault, self._is_busy = str(error), isinstance(error, StoreBusy)
+    async def finish(self) -> bool:
+        """Store what is left, or leave it in the backlog's file. Say whether either worked."""
+        self.note(EventKind.STOPPED, "the daemon stopped")
+        self._cut()
+        if self._writing and not self._writing.done():
+            await self._secure()
+            await self._writing
+        await self.writer.drain(last=True)
+        if not self._backlog:
+            self._backlog.discard_file()
+        elif await self._secure():
+            log.warning("the samples in the buffer will be stored at the next start")
+        else:
             return False
-        if self._fault is not None:
-            log.info("samples are being stored again")
-            self._fault = None
-        if self._outlet and snapshot is not None:
-            self._outlet.committed(snapshot)
         return True
 
-    def _cut(self, last: bool) -> tuple[list[Sample], int]:
-        """The samples to store, and the time up to which they are complete.
+    def _cut(self) -> None:
+        through = self._keeper.cut()
+        samples, self._samples = sorted(self._samples, key=itemgetter(0)), []
+        if through < EARLIEST:
+            return  # a new store, and a clock that was never set: there is no time to go on from
+        if self._after < EARLIEST:
+            self._after = through - 1 if not samples else samples[0].time - 1
+            start = self._after + 1
+            self._events = [replace(one, time=start) for one in self._events if not one.until]
+        batch = Batch(self._after, through, samples, tuple(self._events), self._version)
+        self._after, self._events, self._version = through, [], None
+        self._backlog.add(batch)
+        self._unjudged.append(batch)
 
-        Another poll may yet end within this millisecond, so its samples wait.
-        """
-        now = self._clock()
-        samples = sorted(self._waiting, key=itemgetter(0))
-        self._waiting = []
-        if samples and (last or samples[-1].time > now):
-            return samples, max(now, samples[-1].time)
-        complete = bisect_left(samples, now, key=itemgetter(0))
-        self._waiting = samples[complete:]
-        return samples[:complete], now - 1
+    def _check_clock(self) -> None:
+        keeper, health = self._keeper, self.hub.health
+        marks = self.writer.recorder.marks
+        if marks[Mark.REACH] > keeper.now():  # the store could not be read at the start
+            keeper.resume(marks)
+        if event := keeper.check(marks[Mark.ACCEPTED]):
+            log.warning("%s", event.text)
+            self._events.append(event)
+        if doubt := keeper.doubt():
+            health.report("clock", doubt)
+        else:
+            health.clear("clock", "the PC's clock is believed again")
+
+    async def _secure(self) -> bool:
+        self._backlog.pack()
+        return await asyncio.to_thread(self._backlog.file, self._backlog.unfiled())
+
+    async def _stand_by(self) -> None:
+        hub = self.hub
+        is_early = STORE not in hub.health.faults and len(self._unjudged) < _STANDBY_AFTER
+        if self._standby is None and is_early:
+            return
+        batches, self._unjudged = self._unjudged, []
+        try:
+            if self._standby is None:
+                self._standby = await asyncio.to_thread(Standby, hub.store, hub.site.rulebook)
+            hub.committed(await asyncio.to_thread(self._standby.judge, batches))
+        except Exception as error:  # what stops the commits may stop this too; polling goes on
+            hub.health.report("standby", f"no alarm can be raised: {error!r}", trace=True)
+
+    async def _retract_if_ahead(self) -> None:
+        """If the clock is right and the records are ahead of it, go back."""
+        keeper, hub, wall = self._keeper, self.hub, self._clocks.wall()
+        lead = keeper.now() - wall
+        if keeper.stance is Stance.FOLLOWING or lead <= SMALL_STEP or wall < EARLIEST:
+            return
+        is_accepted = lead > DAY and 0 <= wall - self.writer.recorder.marks[Mark.ACCEPTED] <= MINUTE
+
+        def retract() -> dict[Mark, int] | None:
+            with hub.store.read() as db:
+                if not (is_accepted or misdating.is_false_start(db, wall, keeper.is_vouched_for())):
+                    return None
+            misdating.retract(hub.store, hub.site, wall, None)
+            with hub.store.read() as db:
+                return read_marks(db)
+
+        with suppress(StoreError):  # it is tried again in a second
+            if marks := await asyncio.to_thread(retract):
+                log.warning("the records were ahead of the clock; what is misdated was struck out")
+                self.writer.recorder.start_over()
+                self.writer.recorder.marks = marks
+                keeper.resume(marks)
+                self._backlog.forget(self._backlog.through)
+                self._samples, self._events, self._unjudged = [], [], []
+                self._after, self._version = wall - 1, version_of(hub.site)
+
+
+def _first_look(store: Store) -> tuple[dict[Mark, int], str | None]:
+    """The store's marks, as far as it can be read, and any damage that shows at once."""
+    unknown = dict.fromkeys(Mark, -1)
+    if store.path.exists() and not store.path.stat().st_size:
+        return unknown, f"{store.path} is empty"
+    try:
+        with store.read() as db:
+            return read_marks(db), None
+    except WrongStore:
+        raise
+    except StoreError as error:
+        return unknown, str(error) if isinstance(error, DamagedData) else None

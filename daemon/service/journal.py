@@ -11,6 +11,7 @@ from daemon.errors import UserError
 from daemon.rules.entries import CheckDone, Declaration, Outage
 from daemon.rules.time import HOUR, MINUTE, NEVER
 from daemon.service.derive import Progress, no_progress, rederive
+from daemon.service.timekeeper import latest_believed
 from daemon.service.times import local_text
 from daemon.settings.site import Site
 from daemon.store.database import Store
@@ -20,6 +21,7 @@ from daemon.store.entries import (
     Fact,
     Import,
     Remark,
+    RunMarker,
     Signature,
     Void,
     add_entry,
@@ -40,14 +42,14 @@ def version_of(site: Site) -> Version:
     return Version(site.text, site.overrides | profiles, site.rulebook)
 
 
-def adopt(db: Connection, site: Site, now: int) -> int | None:
-    """Put the site file in the journal if it has changed, and say from when it applies."""
-    latest = latest_version(db)
-    if latest == version_of(site):
-        return None
+def adopt(db: Connection, version: Version, now: int) -> int | None:
+    """Put the site file in the journal if it is not the one in force, and say from when."""
+    latest, timeline = latest_version(db), read_timeline(db)
     # Even with the PC's clock set back, a new version must not reach over records that stand.
     applies_from = max(now, read_marks(db)[Mark.REACH]) if latest else None
-    add_version(db, version_of(site), now, applies_from, by=None)
+    if latest == version and timeline and timeline.at(applies_from or 0) == version.rulebook:
+        return None
+    add_version(db, version, now, applies_from, by=None)
     return applies_from
 
 
@@ -66,7 +68,7 @@ def last_moment(fact: Fact) -> int:
 def _first_effect(fact: Fact) -> int:
     if isinstance(fact, CheckDone):
         return fact.time - HOUR  # a failed one reaches back to the start of its hour
-    return NEVER if isinstance(fact, Remark) else fact.time
+    return NEVER if isinstance(fact, Remark | RunMarker) else fact.time
 
 
 @dataclass(slots=True)
@@ -80,6 +82,8 @@ class Transaction:
     timeline: Timeline
     newest: int
     since: int
+    reach: int
+    latest_believed: int | None
 
     def add(self, fact: Fact, signature: Signature) -> Entry[Fact]:
         entry = add_entry(self.db, fact, self.now, signature)
@@ -92,12 +96,22 @@ class Transaction:
         self.since = min(self.since, _first_effect(fact))
         return entry
 
+    def go_back_to(self, time: int) -> None:
+        """The records are to end here, since nothing later stands."""
+        self.timeline, self.reach = timeline_of(self.db, self.site), time
+        self.since = min(self.since, time + 1)
+
     def check_time(self, time: int, place: str) -> None:
         zone = self.site.zone
         if time > self.now + CLOCK_SKEW:
             raise UserError(
                 f"{place}: {local_text(time, zone)} is in the future; this PC's clock says "
                 f"{local_text(self.now, zone)}"
+            )
+        if self.latest_believed is not None and time > self.latest_believed:
+            raise UserError(
+                f"{place}: {local_text(time, zone)} is long after the end of the records; set this "
+                "PC's clock, or if it is right, run: cpms clock --accept --by NAME"
             )
         if time < EARLIEST:
             raise UserError(f"{place}: the time is before 1995; check the year")
@@ -106,7 +120,7 @@ class Transaction:
         """Why something that today's site file defines cannot be used for `time`."""
         if self.daemon_runs and self.timeline.last != self.site.rulebook:
             return UserError(
-                f"{what} in the site file that the running daemon loaded; restart the daemon"
+                f"{what} in the site file that the running daemon loaded; reload the daemon"
             )
         return UserError(
             f"{what} in the site file as it stood at {local_text(time, self.site.zone)}. If "
@@ -127,14 +141,14 @@ def transaction(
         daemon_runs = daemon_is_running(store.folder)
         changed_at = None
         if not daemon_runs or latest_version(db) is None:
-            changed_at = adopt(db, site, now)
+            changed_at = adopt(db, version_of(site), now)
         marks, timeline = read_marks(db), timeline_of(db, site)
+        newest, reach, latest = marks[Mark.NEWEST], marks[Mark.REACH], latest_believed(marks)
         work = Transaction(
-            db, site, now, daemon_runs, timeline, marks[Mark.NEWEST], changed_at or NEVER
+            db, site, now, daemon_runs, timeline, newest, changed_at or NEVER, reach, latest
         )
         yield work
-        reach = marks[Mark.REACH]
-        through = reach if daemon_runs else max(marks[Mark.RAN], work.newest)
+        through = work.reach if daemon_runs else max(read_marks(db)[Mark.RAN], work.newest)
         if work.since <= reach or through != reach:
             rederive(db, work.timeline, min(work.since, reach + 1), through, now, progress)
         generation = marks[Mark.GENERATION] + 1

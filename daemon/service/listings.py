@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from daemon.errors import UserError
 from daemon.rules.records import Category
 from daemon.rules.time import NEVER
-from daemon.service import ampere_hours, queries, shapes
+from daemon.service import ampere_hours, audit, queries, shapes
 from daemon.service.derive import exclusions_of
 from daemon.service.journal import timeline_of
 from daemon.service.remarks import read_remarks
@@ -17,6 +17,7 @@ from daemon.service.shapes import Json
 from daemon.settings.site import Site
 from daemon.store import records
 from daemon.store.entries import KINDS, read_entries, voids
+from daemon.store.events import read_events
 
 Rows = Iterator[tuple[int, Json]]
 """Each row with the time by which it is ordered."""
@@ -68,8 +69,17 @@ def _entries(db: Connection, site: Site, wanted: Selection) -> Rows:
     for entry in read_entries(db, KINDS, wanted.start, wanted.end, with_voided=True):
         time, channel = entry.fact.time, getattr(entry.fact, "channel", "")
         if wanted.channel in (None, channel):
-            unit = timeline.unit_at(channel, time) or ""
-            yield time, shapes.entry_json(entry, voided.get(entry.id), unit, site.zone)
+            yield time, shapes.entry_json(entry, voided.get(entry.id), timeline, site.zone)
+
+
+def _events(db: Connection, site: Site, wanted: Selection) -> Rows:
+    for event in read_events(db, start=wanted.start, end=wanted.end):
+        yield event.time, shapes.event_json(event)
+
+
+def _audit(db: Connection, site: Site, wanted: Selection) -> Rows:
+    for change in audit.changes(db, site, wanted.start, wanted.end):
+        yield change.time, shapes.change_json(change)
 
 
 def _ampere_hours(db: Connection, site: Site, wanted: Selection) -> Rows:
@@ -85,6 +95,8 @@ LISTINGS = {
         for category, fields in shapes.RECORD_FIELDS.items()
     },
     "entries": Listing(shapes.ENTRY_FIELDS, _entries),
+    "events": Listing(shapes.EVENT_FIELDS, _events),
+    "audit": Listing(shapes.CHANGE_FIELDS, _audit),
     "revisions": Listing(shapes.REVISION_FIELDS, _revisions),
     "ampere-hours": Listing(shapes.MONTH_FIELDS, _ampere_hours),
 }

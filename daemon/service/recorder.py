@@ -1,31 +1,47 @@
 """The running daemon's writes to the store. Its methods block, so they run off the event loop."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
 from daemon.rules.engine import Engine
 from daemon.rules.exclusions import Exclusions
+from daemon.rules.records import Episode
 from daemon.rules.status import ScheduleStatus, schedule_statuses
 from daemon.rules.time import HOUR, MINUTE, NEVER, QUARTER, SECOND
-from daemon.service.derive import extend, rederive
-from daemon.service.journal import adopt, timeline_of
-from daemon.settings.site import Site
+from daemon.service.backlog import Batch
+from daemon.service.derive import Progress, extend, no_progress, rederive
+from daemon.service.journal import adopt
 from daemon.store import samples as journal
+from daemon.store.chain import Head, head
 from daemon.store.checkpoints import save_checkpoint
 from daemon.store.database import Store
+from daemon.store.events import DaemonEvent, EventKind, add_event, last_event
 from daemon.store.marks import Mark, read_marks, write_marks
+from daemon.store.site_files import Version, read_timeline
 from drivers.sample import Sample
 
 CHECKPOINT_EVERY = 5 * MINUTE
 QUIET_FOR_AT_MOST = 5 * SECOND
 """With nothing to store, time is moved on only this often, to spare the flash."""
 
+Cursors = Mapping[Mark, tuple[int, int]]
+"""How far each consumer has the records: the store's identity, and a sequence number."""
+
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    schedules: dict[str, ScheduleStatus]
-    exclusions: Exclusions
+    """How things stand after a commit.
+
+    `provisional` are episodes that changed while the store could not be written. They come again,
+    as records, once it can.
+    """
+
+    schedules: dict[str, ScheduleStatus] = field(default_factory=dict)
+    exclusions: Exclusions = field(default_factory=Exclusions)
+    head: Head | None = None
+    provisional: tuple[Episode, ...] = ()
 
 
 @dataclass(slots=True)
@@ -36,83 +52,146 @@ class _Running:
     generation: int
     next_fact: int | None
     """The time of the first fact that the journal holds beyond the records' reach."""
-    ids: dict[str, int]
-    unsealed: int
     saved_at: int
+    head: Head
+    unsealed: int
 
 
 class Recorder:
-    def __init__(self, store: Store, site: Site, started_at: int) -> None:
+    def __init__(self, store: Store, progress: Progress = no_progress) -> None:
         self._store = store
-        self._site = site
-        self._started_at = started_at
-        self._adopted = False
+        self._progress = progress
         self._running: _Running | None = None
+        self._version: Version | None = None
+        self._ids: dict[str, int] = {}
+        self._covered = -1
+        self.marks = dict.fromkeys(Mark, -1)
+        """As the last commit left them."""
 
     def commit(
-        self, samples: list[Sample], through: int, delivered: int | None, last: bool = False
+        self, batches: Sequence[Batch], notes: Mapping[Mark, int], cursors: Cursors, last: bool
     ) -> Snapshot | None:
-        """Store all samples polled up to and including `through`, oldest first, and their records.
+        """Store the batches and their records. Whatever the store has already is passed over.
 
-        It returns how things then stand, or None if there was no need to write. If it
-        raises, nothing was stored, and the same samples can be offered again.
+        It returns None if there was no need to write. If it raises, nothing was stored.
         """
-        if not samples and not last and self._is_quiet(through):
+        through = batches[-1].through
+        if not last and self._is_quiet(batches):
+            self._covered = through
             return None
         running, self._running = self._running, None
+        self._ids = self._ids if running else {}
         with self._store.write() as db:
-            running = self._write(db, running, samples, through)
-            if last or running.engine.state.now - running.saved_at >= CHECKPOINT_EVERY:
-                save_checkpoint(db, running.engine.state)
-                running.saved_at = running.engine.state.now
-            marks = dict.fromkeys([Mark.REACH, Mark.RAN], running.engine.state.now)
-            write_marks(db, marks if delivered is None else marks | {Mark.MQTT: delivered})
-        self._running, self._adopted = running, True
+            marks = read_marks(db)
+            before = marks.copy()
+            running = self._write(db, running, batches, marks, last)
+            marks |= notes
+            marks |= {mark: seq for mark, (of, seq) in cursors.items() if of == marks[Mark.STORE]}
+            if changed := {mark: value for mark, value in marks.items() if value != before[mark]}:
+                write_marks(db, changed)
+        self._running, self._covered, self.marks = running, through, marks
         engine = running.engine
-        return Snapshot(schedule_statuses(engine.state), engine.exclusions.within(through, NEVER))
+        left_out = engine.exclusions.within(through, NEVER)
+        return Snapshot(schedule_statuses(engine.state), left_out, running.head)
 
-    def _is_quiet(self, through: int) -> bool:
-        running = self._running
-        if running is None or running.next_fact is not None:
+    def start_over(self) -> None:
+        """The store has been changed under it."""
+        self._running, self._covered = None, -1
+
+    def _is_quiet(self, batches: Sequence[Batch]) -> bool:
+        running, batch = self._running, batches[0]
+        if running is None or running.next_fact is not None or len(batches) > 1:
             return False
-        reach = running.engine.state.now
+        if batch.samples or batch.events or batch.version or batch.after != self._covered:
+            return False
+        reach, through = running.engine.state.now, batch.through
         if through - reach >= QUIET_FOR_AT_MOST or through // QUARTER > reach // QUARTER:
             return False
         with self._store.read() as db:
             return read_marks(db)[Mark.GENERATION] == running.generation
 
     def _write(
-        self, db: Connection, running: _Running | None, samples: list[Sample], through: int
+        self,
+        db: Connection,
+        running: _Running | None,
+        batches: Sequence[Batch],
+        marks: dict[Mark, int],
+        last: bool,
     ) -> _Running:
-        marks = read_marks(db)
-        now, reach = through, marks[Mark.REACH]
-        through = max(through, reach)
-        since = min(samples[0].time, reach + 1) if samples else reach + 1
-        if not self._adopted and (changed_at := adopt(db, self._site, self._started_at)):
-            since = min(since, changed_at)
-        names = (channel.name for channel in self._site.rulebook.channels)
-        ids = running.ids if running else journal.channel_ids(db, names)
-        unsealed = (running.unsealed if running else journal.count_recent(db)) + len(samples)
-        if samples:
-            journal.append(db, samples, ids)
+        now, reach, ran = batches[-1].through, marks[Mark.REACH], marks[Mark.RAN]
+        through = max(now, reach)
+        samples, since = self._journal(db, batches, marks)
         if (
             running
             and running.generation == marks[Mark.GENERATION]
             and (running.next_fact is None or running.next_fact > through)
-            and since > reach
+            and since == NEVER
+            and (not samples or samples[0].time > reach)
         ):
             extend(db, running.engine, samples, through, now)
+            running.unsealed += len(samples)
         else:
-            timeline = timeline_of(db, self._site)
-            engine = rederive(db, timeline, since, through, now)
-            ahead = [change.time for change in timeline.changes if change.time > through]
-            if marks[Mark.NEWEST] > through:
-                ahead.append(through + 1)
-            running = _Running(
-                engine, marks[Mark.GENERATION], min(ahead, default=None), ids, 0, through
-            )
-        running.unsealed = unsealed
-        if unsealed and (through // HOUR > reach // HOUR or unsealed >= journal.SEAL_AT):
+            since = min(since, reach + 1, samples[0].time if samples else NEVER)
+            running = self._derive_again(db, since, through, now, marks)
+        marks |= {Mark.REACH: through, Mark.STALE: -1}
+        is_due = last or now // HOUR > ran // HOUR >= 0
+        if running.unsealed and (is_due or running.unsealed >= journal.SEAL_AT):
+            write_marks(db, {Mark.RECENT: marks[Mark.RECENT]})
             journal.seal(db)
-            running.unsealed = 0
+            running.unsealed, running.head, marks[Mark.RECENT] = 0, head(db), -1
+        if last or through - running.saved_at >= CHECKPOINT_EVERY:
+            save_checkpoint(db, running.engine.state)
+            running.saved_at = through
         return running
+
+    def _journal(
+        self, db: Connection, batches: Sequence[Batch], marks: dict[Mark, int]
+    ) -> tuple[list[Sample], int]:
+        """Add the facts. Give the new samples, and the time of the first of the other facts."""
+        samples: list[Sample] = []
+        since, now, ran = NEVER, batches[-1].through, marks[Mark.RAN]
+        for batch in batches:
+            self._version = batch.version or self._version
+            if batch.through <= ran:
+                continue
+            if self._version and (batch.version or ran < 0):
+                since = min(since, adopt(db, self._version, batch.after + 1) or NEVER)
+            events = [event for event in batch.events if event.time > ran]
+            if ran >= 0 and batch.after > (covered := max(ran, self._covered)):
+                gap = DaemonEvent(covered + 1, EventKind.GAP, _cause(db, batch), batch.after + 1)
+                events.insert(0, gap)
+            for event in events:
+                add_event(db, event, now)
+                since = min(since, event.time)
+            is_new = batch.after >= ran
+            samples += batch.samples if is_new else (s for s in batch.samples if s.time > ran)
+            ran = batch.through
+        if samples:
+            if not self._ids.keys() >= (names := {sample.channel for sample in samples}):
+                self._ids = journal.channel_ids(db, names)
+            marks[Mark.RECENT] = journal.append(db, samples, self._ids, marks[Mark.RECENT])
+        marks[Mark.RAN] = ran
+        return samples, since if marks[Mark.STALE] < 0 else min(since, marks[Mark.STALE])
+
+    def _derive_again(
+        self, db: Connection, since: int, through: int, now: int, marks: Mapping[Mark, int]
+    ) -> _Running:
+        timeline = read_timeline(db)
+        assert timeline is not None, "a run's first batch brings its site file"
+        engine = rederive(db, timeline, since, through, now, self._progress)
+        ahead = [change.time for change in timeline.changes if change.time > through]
+        if marks[Mark.NEWEST] > through:
+            ahead.append(through + 1)
+        next_fact, unsealed = min(ahead, default=None), journal.count_recent(db)
+        return _Running(engine, marks[Mark.GENERATION], next_fact, through, head(db), unsealed)
+
+
+def _cause(db: Connection, batch: Batch) -> str:
+    if batch.follows_loss:
+        return "samples were dropped: the store could not be written, and the buffer was full"
+    last = last_event(db, EventKind.STARTED, EventKind.STOPPED, EventKind.RESTORED)
+    if last and last.kind is EventKind.STARTED:
+        return "the daemon was killed, or the PC lost power"
+    if last and last.kind is EventKind.RESTORED:
+        return "the backup that was restored ends here"
+    return "the daemon was not running"

@@ -7,10 +7,13 @@ from daemon.rules.alarms import alarm_time
 from daemon.rules.records import AlarmEpisode, Category, Episode, Hourly, Record
 from daemon.rules.time import HOUR, SECOND, iso, to_datetime
 from daemon.service.ampere_hours import Month
+from daemon.service.audit import Change
 from daemon.service.remarks import Remarks
-from daemon.service.wording import episode_text, fact_text
+from daemon.service.wording import entry_text, episode_text
 from daemon.store.entries import KINDS, Entry, Fact, Void
-from daemon.store.records import Issued
+from daemon.store.events import DaemonEvent
+from daemon.store.records import Issued, Posted
+from daemon.store.site_files import Timeline
 from drivers.sample import Poll, Sample
 
 Json = dict[str, object]
@@ -33,12 +36,18 @@ RECORD_FIELDS = {
     Category.DOWNTIME: _EPISODE + _EXPLAINED,
     Category.WARNING: (*_EPISODE, "figures"),
     Category.ALARM: _EPISODE + _ANSWERED,
+    Category.STEP: (
+        *("id", "schedule", "channel", "source", "start", "end", "operating_seconds"),
+        *("step", "interval_hours"),
+    ),
 }
 REVISION_FIELDS = ("seq", "revision", "withdrawn", "issued_at", *RECORD_FIELDS[Category.EXCURSION])
 ENTRY_FIELDS = (
     *("id", "kind", "time", "typed_at", "by", "via", "summary", "note"),
     *("voided_by", "void_reason", "details"),
 )
+EVENT_FIELDS = ("id", "kind", "time", "until", "by", "message")
+CHANGE_FIELDS = ("time", "by", "via", "what", "number", "summary", "details")
 MONTH_FIELDS = (
     *("channel", "month", "ampere_hours", "unmetered_hours"),
     *("rolling_year_ampere_hours", "rolling_year_unmetered_hours", "rolling_year_months"),
@@ -65,15 +74,36 @@ def record_json(record: Record, remarks: Remarks) -> Json:
 
 
 def revision_json(issued: Issued, remarks: Remarks) -> Json:
-    return record_json(issued.record, remarks) | {
+    return record_json(issued.record, remarks) | serial_json(issued)
+
+
+def serial_json(issued: Issued | Posted) -> Json:
+    return {
         "seq": issued.seq,
         "revision": issued.revision,
-        "withdrawn": issued.withdrawn,
+        "withdrawn": isinstance(issued, Issued) and issued.withdrawn,
         "issued_at": iso(issued.issued_at),
     }
 
 
-def entry_json(entry: Entry[Fact], void: Entry[Void] | None, unit: str, zone: ZoneInfo) -> Json:
+def provisional_json(episode: Episode) -> Json:
+    """Revision 0, so that the record replaces it once the store can be written."""
+    unstored = {"seq": None, "revision": 0, "withdrawn": False, "provisional": True}
+    return record_json(episode, Remarks()) | unstored | {"category": episode.category.value}
+
+
+def event_json(event: DaemonEvent) -> Json:
+    values = event.id, event.kind.value, iso(event.time), time_json(event.until), event.by
+    return dict(zip(EVENT_FIELDS, (*values, event.text), strict=True))
+
+
+def change_json(change: Change) -> Json:
+    return asdict(change) | {"time": iso(change.time)}
+
+
+def entry_json(
+    entry: Entry[Fact], void: Entry[Void] | None, timeline: Timeline, zone: ZoneInfo
+) -> Json:
     fact, signed = entry.fact, entry.signature
     details = asdict(fact)
     del details["time"]
@@ -81,7 +111,7 @@ def entry_json(entry: Entry[Fact], void: Entry[Void] | None, unit: str, zone: Zo
         details["until"] = time_json(details["until"])
     values = (
         *(entry.id, KINDS[type(fact)], iso(fact.time), iso(entry.typed_at), signed.by, signed.via),
-        *(fact_text(fact, unit, zone), signed.note),
+        *(entry_text(fact, timeline, zone), signed.note),
         *(void and void.signature.by, void and void.fact.reason, details),
     )
     return dict(zip(ENTRY_FIELDS, values, strict=True))
@@ -104,6 +134,12 @@ def _hourly(hour: Hourly) -> tuple[object, ...]:
 
 
 def _episode(one: Episode, remarks: Remarks) -> tuple[object, ...]:
+    if one.category is Category.STEP:
+        return (
+            *(one.id, one.rule.partition(".")[2], one.channel, one.source),
+            *(iso(one.start), time_json(one.end), one.operated / SECOND),
+            *(int(one.figures["step"]), one.figures["interval_hours"]),
+        )
     seen, explained = remarks.acknowledged.get(one.id), remarks.explained.get(one.id)
     common = (
         *(one.id, one.kind.value, one.channel, iso(one.start), time_json(one.end)),

@@ -14,7 +14,7 @@ from daemon.service.remarks import Remarks
 from daemon.service.shapes import Json, record_json, time_json
 
 
-def status_json(status: Status, remarks: Remarks) -> Json:
+def status_json(status: Status, remarks: Remarks, health: Json | None) -> Json:
     def open_ones(category: Category) -> list[Json]:
         return [record_json(one, remarks) for one in status.episodes if one.category is category]
 
@@ -38,6 +38,7 @@ def status_json(status: Status, remarks: Remarks) -> Json:
         "excursions": open_ones(Category.EXCURSION),
         "downtime": open_ones(Category.DOWNTIME),
         "warnings": open_ones(Category.WARNING),
+        "health": health,
     }
 
 

@@ -18,7 +18,8 @@ from daemon.rules.rulebook import Bounds
 from daemon.rules.status import ScheduleStatus
 from daemon.rules.time import HOUR, MINUTE, SECOND
 from daemon.service.times import local_text
-from daemon.store.entries import Acknowledgement, Explanation, Fact, Import, Void
+from daemon.store.entries import Acknowledgement, Explanation, Fact, Import, RunMarker, Void
+from daemon.store.site_files import Timeline
 
 _SENTENCES = {
     Kind.LIMIT: "{of} was outside its limit ({limit}); worst {worst}",
@@ -32,6 +33,7 @@ _SENTENCES = {
     Kind.INVALID_HOUR: "{of} had too few good samples for a valid hour",
     Kind.NO_DATA: "{of} gave no good sample",
     Kind.UNKNOWN_STATE: "it is not known whether {of} operated",
+    Kind.NOT_RECORDING: "cpms was not recording {of}",
     Kind.ALARM: "alarm {name} sounded",
     Kind.NEAR_LIMIT: "{of} came near its limit, or passed it; worst {worst}",
     Kind.IDLE_READING: "{of} read {worst} ({limit}) while idle: an exceedance once it operates",
@@ -68,7 +70,7 @@ def due_text(status: ScheduleStatus) -> str:
 
 
 def episode_text(episode: Episode) -> str:
-    of, name = episode.channel or episode.source, episode.rule.partition(".")[2]
+    of, name = episode.channel or episode.source or "the site", episode.rule.partition(".")[2]
     unit, figures = episode.unit or "", episode.figures
     match episode.kind:
         case Kind.FAILING_AVERAGE:
@@ -84,6 +86,9 @@ def episode_text(episode: Episode) -> str:
         case Kind.CHECK_DUE:
             days = figures["days_left"]
             return f"check {name} is due within {days:g} day{'s' * (days != 1)}"
+        case Kind.STEP:
+            every = figures["interval_hours"]
+            return f"{of} is on step {figures['step']:g}: a reading every {every:g} h"
         case Kind.FROZEN:
             return f"{of} has stayed at exactly {amount_text(figures['value'], unit)}"
     sentence = _SENTENCES[episode.kind].format(
@@ -99,6 +104,10 @@ def _needed(value: float, side: str, unit: str) -> str:
     """To four figures, rounded the safe way."""
     rounding = ROUND_CEILING if side == "least" else ROUND_FLOOR
     return amount_text(float(Context(4, rounding).create_decimal(f"{value:.9g}")), unit)
+
+
+def entry_text(fact: Fact, timeline: Timeline, zone: ZoneInfo) -> str:
+    return fact_text(fact, timeline.unit_at(getattr(fact, "channel", ""), fact.time) or "", zone)
 
 
 def fact_text(fact: Fact, unit: str, zone: ZoneInfo) -> str:
@@ -131,6 +140,8 @@ def fact_text(fact: Fact, unit: str, zone: ZoneInfo) -> str:
             return f"alarm {fact.alarm}: {fact.stage}"
         case Import():
             return f"{fact.samples:,} samples from {fact.file}, {until(fact.until)}"
+        case RunMarker():
+            return f"run {fact.run} of test {fact.test} {'starts' if fact.starts else 'ends'}"
         case Void():
             return f"entry {fact.entry} voided: {fact.reason}"
         case Acknowledgement():

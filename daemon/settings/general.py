@@ -1,8 +1,6 @@
-"""[site], [storage] and [web]."""
+"""[site] and [web]."""
 
-import os
 from functools import cache
-from pathlib import Path
 from typing import Annotated
 from zoneinfo import available_timezones
 
@@ -10,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from daemon.errors import suggest
 from daemon.settings.tables import Document, parse_name
-from drivers.options import FilePath, Host, Options, Port, Text, parse_text, shown
+from drivers.options import Host, Options, Port, Text, parse_text, shown
 
 _WITHOUT_SUMMER_TIME = {"EST": "America/New_York", "MST": "America/Denver"}
 
@@ -42,10 +40,6 @@ class SiteOptions(Options):
     )
 
 
-class _Storage(Options):
-    path: FilePath | None = None
-
-
 class _Web(Options):
     host: Host = "127.0.0.1"
     port: Port = 8080
@@ -60,15 +54,6 @@ def read_site(document: Document) -> SiteOptions:
             "timezone",
         )
     return site
-
-
-def read_storage(document: Document) -> Path:
-    table = document.single("storage")
-    folder = table.read(_Storage).path or document.folder / "data"
-    # These give False where Path's own would raise, on a folder that this user may not enter.
-    if table.sound() and os.path.exists(folder) and not os.path.isdir(folder):  # noqa: PTH110, PTH112
-        table.fault("path", f"{folder} is a file; name a folder")
-    return folder
 
 
 def check_web(document: Document) -> None:

@@ -9,9 +9,10 @@ from daemon.settings.acquisition import read_acquisition
 from daemon.settings.broker import read_mqtt, refuse_written_password
 from daemon.settings.compliance import read_rulebook
 from daemon.settings.findings import Findings, SiteFileError
-from daemon.settings.general import check_web, read_site, read_storage
+from daemon.settings.general import check_web, read_site
 from daemon.settings.overrides import apply_overrides
 from daemon.settings.site import Site
+from daemon.settings.storage import read_storage
 from daemon.settings.tables import Document
 from daemon.settings.text import parse_toml, read_text
 
@@ -32,11 +33,17 @@ def open_document(
     return Document(values, path.absolute().parent, findings), overrides
 
 
+def site_id_in(text: str, overrides: Mapping[str, str]) -> str:
+    """Of a file that was sound when it was stored, and whose other keys may not fit this PC."""
+    document, _ = open_document(Path("site.toml"), text, overrides)
+    return read_site(document).id
+
+
 def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -> Site:
     document, overrides = open_document(path, text, environ)
     findings = document.findings
     site = read_site(document)
-    storage = read_storage(document)
+    storage, keeping = read_storage(document)
     mqtt = read_mqtt(document)
     check_web(document)
     acquisition = read_acquisition(document)
@@ -53,6 +60,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
         name=site.name or site.id,
         zone=ZoneInfo(site.timezone),
         storage=storage,
+        keeping=keeping,
         mqtt=mqtt,
         rulebook=rulebook,
         buses=acquisition.buses,

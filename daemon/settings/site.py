@@ -22,6 +22,15 @@ class MqttSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class Keeping:
+    """Sizes are in bytes. With no `retention`, nothing is ever deleted."""
+
+    low_space: int
+    buffer: int
+    retention: int | None
+
+
+@dataclass(frozen=True, slots=True)
 class Site:
     """`text` and `overrides` (by variable) go into the journal, so neither holds a secret."""
 
@@ -32,6 +41,7 @@ class Site:
     name: str
     zone: ZoneInfo
     storage: Path
+    keeping: Keeping
     mqtt: MqttSettings | None
     rulebook: Rulebook
     buses: tuple[BusPlan, ...]
@@ -41,5 +51,5 @@ class Site:
     points: dict[str, tuple[str, str]]
     """The profile and the point of each channel that names one."""
     presets: dict[str, tuple[str, ...]]
-    """Each table that a preset provided, with the keys that the site overrode."""
+    """Each table that a preset provided, with each key that the site overrode, in words."""
     warnings: tuple[str, ...]

@@ -13,8 +13,9 @@ from daemon.rules.engine import EngineState
 from daemon.rules.time import HOUR
 from daemon.store.schema import checkpoints
 
-FORMAT = 1
-"""Raise it when an older state, read with today's defaults, would mean something else."""
+FORMAT = 2
+"""Raise it when an older state, read with today's defaults, would mean something else. The states
+in `prunings` are no cache, so the migration must then convert those."""
 
 
 @cache

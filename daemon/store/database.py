@@ -1,8 +1,9 @@
 """Opening the store, and its transactions. SQLite's own lock keeps writers to one at a time."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -25,23 +26,35 @@ class StoreBusy(StoreError):
 
 
 class DamagedData(StoreError):
-    """A stored row does not hold what it should."""
+    """The file, or a row in it, does not hold what it should."""
+
+
+class WrongStore(StoreError):
+    """The file is sound, but not for this release to use. Waiting will not help."""
 
 
 class Store:
     """Until something is written, nothing is made on disk and the store reads as empty."""
 
-    def __init__(self, folder: Path, lock_wait: float = LOCK_WAIT_SECONDS) -> None:
+    def __init__(
+        self, folder: Path, lock_wait: float = LOCK_WAIT_SECONDS, may_upgrade: bool = True
+    ) -> None:
         self.folder = folder
         self.path = folder / FILE_NAME
         self._lock_wait = lock_wait
         self._engine = create_engine("sqlite://", creator=self._connect, poolclass=QueuePool)
-        self._is_current = False
+        self._may_upgrade = may_upgrade
+        self._is_current = self._has_log = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """It opens again when next used, and takes nothing for granted then."""
+        self._is_current = self._has_log = False
         self._engine.dispose()
 
     @contextmanager
@@ -62,8 +75,34 @@ class Store:
         """All or nothing, and on the disk when the block ends."""
         with self._explained():
             self._bring_current()
+            self._use_log()
             with self._transaction("BEGIN IMMEDIATE") as db:
                 yield db
+
+    def copy_to(self, target: Path) -> None:
+        """A consistent copy in one file, which appears only once it is whole. Writers go on."""
+        partial = target.with_name(f"{target.name}.partial")
+        try:
+            partial.unlink(missing_ok=True)
+            with closing(self._connect()) as source, closing(sqlite3.connect(partial)) as copy:
+                source.backup(copy)
+                copy.execute("PRAGMA journal_mode = DELETE")
+                (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
+                raise DamagedData(f"{self.path} is damaged ({verdict}); {_DAMAGED}")
+            partial.replace(target)
+            sync_folder(target.parent)
+        except (sqlite3.Error, OSError) as error:
+            raise StoreError(f"cannot copy {self.path} to {target}: {error}") from error
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+    def _use_log(self) -> None:
+        if not self._has_log:
+            with self._engine.connect() as db:
+                db.exec_driver_sql("PRAGMA journal_mode = WAL")
+            self._has_log = True
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
@@ -89,29 +128,37 @@ class Store:
             return
         make_folder(self.folder)
         with self._transaction("BEGIN") as db:
-            behind = self._is_behind(db)
-        if behind:
-            with self._engine.connect() as db:
-                db.exec_driver_sql("PRAGMA journal_mode = WAL")
+            revision = self._revision(db)
+        if revision != schema.REVISION:
+            self._use_log()
             with self._transaction("BEGIN IMMEDIATE") as db:
+                if (revision := self._revision(db)) and revision != schema.REVISION:
+                    self._prepare_upgrade(revision)
                 _migrate(db)
         self._is_current = True
 
-    def _is_behind(self, db: Connection) -> bool:
+    def _prepare_upgrade(self, revision: str) -> None:
+        if not self._may_upgrade:
+            raise WrongStore(
+                f"an older cpms is running on {self.path}; restart the daemon to upgrade the store"
+            )
+        self.copy_to(self.folder / f"before-upgrade-from-{revision}.sqlite")
+
+    def _revision(self, db: Connection) -> str | None:
         tables = inspect(db).get_table_names()
         if not tables:
-            return True
+            return None
         if "alembic_version" not in tables or "site_files" not in tables:
-            raise StoreError(
+            raise WrongStore(
                 f"{self.path} is not a cpms store; set [storage] path to another folder"
             )
-        revision = db.exec_driver_sql("SELECT version_num FROM alembic_version").scalar_one()
+        revision: str = db.exec_driver_sql("SELECT version_num FROM alembic_version").scalar_one()
         if revision > schema.REVISION:
-            raise StoreError(
+            raise WrongStore(
                 f"{self.path} was written by a newer cpms (format {revision}; this one reads up "
                 f"to {schema.REVISION}). It was left untouched: upgrade cpms"
             )
-        return bool(revision < schema.REVISION)
+        return revision
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -121,12 +168,13 @@ class Store:
             code = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
             if code not in _REMEDIES:
                 raise
-            kind = StoreBusy if code == sqlite3.SQLITE_BUSY else StoreError
+            kind = DamagedData if _REMEDIES[code] is _DAMAGED else StoreError
+            kind = StoreBusy if code == sqlite3.SQLITE_BUSY else kind
             raise kind(f"{self.path}: {error.orig}; {_REMEDIES[code]}") from error
 
 
 _NO_ACCESS = "run as the user that owns the folder, and check that the disk is not read-only"
-_DAMAGED = "keep the file, and restore a backup to another folder"
+_DAMAGED = "cpms restore puts a backup in its place, and keeps the file"
 _REMEDIES = {
     sqlite3.SQLITE_BUSY: "another command is writing, so try again when it has finished",
     sqlite3.SQLITE_FULL: "free some space",
@@ -145,6 +193,15 @@ def make_folder(folder: Path) -> None:
         raise StoreError(
             f"cannot make the folder {folder}: {error.strerror}; check [storage] path"
         ) from error
+
+
+def sync_folder(folder: Path) -> None:
+    """So that a new name in it outlasts a power cut."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _migrate(db: Connection) -> None:

@@ -20,7 +20,9 @@ from daemon.rules.entries import (
     Reading,
 )
 from daemon.rules.time import NEVER
+from daemon.store.chain import link
 from daemon.store.database import DamagedData
+from daemon.store.records import post
 from daemon.store.schema import entries
 
 
@@ -62,9 +64,19 @@ class Explanation:
     malfunction: bool = False
 
 
+@dataclass(frozen=True, slots=True)
+class RunMarker:
+    """A run of a performance test starts or ends."""
+
+    time: int
+    test: str
+    run: int
+    starts: bool
+
+
 Remark = Void | Acknowledgement | Explanation
 """About the record and not about the plant, so it does not move time on."""
-Fact = PlantFact | Import | Remark
+Fact = PlantFact | Import | RunMarker | Remark
 
 KINDS: dict[type[Fact], str] = {
     Reading: "reading",
@@ -76,6 +88,7 @@ KINDS: dict[type[Fact], str] = {
     CheckDone: "check",
     AlarmResponse: "alarm",
     Import: "import",
+    RunMarker: "run",
     Void: "void",
     Acknowledgement: "ack",
     Explanation: "cause",
@@ -125,6 +138,10 @@ def add_entry(db: Connection, fact: Fact, typed_at: int, signature: Signature) -
         "body": _adapter(kind).dump_json(fact).decode(),
     }
     db.execute(insert(entries), row)
+    link(db, entries, entry.id)
+    post(db, entries, entry.id, fact.time, typed_at)
+    if isinstance(fact, Void):
+        post(db, entries, fact.entry, fact.time, typed_at, revision=2)
     return entry
 
 

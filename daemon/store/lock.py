@@ -15,8 +15,10 @@ FILE_NAME = "daemon.lock"
 @contextmanager
 def daemon_lock(folder: Path) -> Iterator[None]:
     make_folder(folder)
+    path = folder / FILE_NAME
     try:
-        file = (folder / FILE_NAME).open("ab")
+        # Opened only to read where it exists, so that a disk gone read-only stops no daemon.
+        file = path.open("rb" if path.exists() else "ab")
     except OSError as error:
         raise StoreError(f"cannot write in {folder}: {error.strerror}") from error
     with file:

@@ -1,5 +1,7 @@
 """Single numbers that say how far the store's work has come."""
 
+import secrets
+from collections.abc import Mapping
 from enum import StrEnum
 
 from sqlalchemy import Connection, select
@@ -19,6 +21,24 @@ class Mark(StrEnum):
     """Counts the writes by commands, so that a running daemon knows to read the journal again."""
     MQTT = "mqtt"
     """The sequence number of the last record that the broker acknowledged."""
+    SPARKPLUG = "sparkplug"
+    """Likewise, for the Sparkplug node."""
+    ALERTS = "alerts"
+    """Likewise, for the alerts to people."""
+    STORE = "store"
+    """A random number, made anew whenever sequence numbers may begin again or go back."""
+    STALE = "stale"
+    """A migration asks for the records to be derived again from this time on."""
+    RECENT = "recent"
+    """A running digest of the samples that are not sealed yet, and so not in the chain."""
+    STANCE = "stance"
+    """What the daemon last made of the PC's clock."""
+    BOOT = "boot"
+    """Which start of the PC that was in."""
+    BOOTED_AT = "booted_at"
+    """When that start was, by the daemon's own time."""
+    ACCEPTED = "accepted"
+    """What the PC's clock said when a person last vouched for it."""
 
 
 _READ = select(marks)
@@ -32,5 +52,9 @@ def read_marks(db: Connection) -> dict[Mark, int]:
     return {mark: stored.get(mark, -1) for mark in Mark}
 
 
-def write_marks(db: Connection, values: dict[Mark, int]) -> None:
+def write_marks(db: Connection, values: Mapping[Mark, int]) -> None:
     db.execute(_WRITE, [{"name": mark, "value": value} for mark, value in values.items()])
+
+
+def new_identity(db: Connection) -> None:
+    write_marks(db, {Mark.STORE: secrets.randbits(48)})

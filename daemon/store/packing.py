@@ -47,6 +47,10 @@ class Series:
             list(map(self.qualities.__getitem__, order)),
         )
 
+    def before(self, end: int) -> "Series":
+        stop = bisect_left(self.times, end)
+        return Series(self.channel, self.times[:stop], self.values[:stop], self.qualities[:stop])
+
     def between(self, start: int, end: int) -> Iterator[Sample]:
         """The samples from `start` and before `end`, of a series that is in order."""
         part = slice(bisect_left(self.times, start), bisect_left(self.times, end))

@@ -9,8 +9,11 @@ from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Integer,
     Row,
+    Table,
     bindparam,
+    cast,
     func,
     insert,
     or_,
@@ -22,9 +25,11 @@ from sqlalchemy import (
 from daemon.rules.records import AlarmEpisode, Category, Episode, Hourly, Record
 from daemon.rules.time import HOUR, NEVER
 from daemon.store.database import DamagedData
-from daemon.store.schema import records
+from daemon.store.schema import entries, events, records
 
 EPISODES = [category for category in Category if category is not Category.HOURLY]
+
+POSTED = {table.name: table for table in (entries, events)}
 
 _TYPES = {Category.HOURLY: Hourly, Category.ALARM: AlarmEpisode}
 _IS_LATEST = text("latest = 1")  # to the letter, or SQLite will not use the partial indexes
@@ -40,6 +45,18 @@ class Issued:
     withdrawn: bool
     issued_at: int
     record: Record
+
+
+@dataclass(frozen=True, slots=True)
+class Posted:
+    """Stands for the entry or the event of this number. A voided entry is posted again."""
+
+    seq: int
+    revision: int
+    issued_at: int
+    category: str
+    number: int
+    time: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,9 +158,36 @@ def issue(db: Connection, changes: Sequence[Difference], now: int) -> None:
     db.execute(insert(records), [_row(change, now) for change in changes])
 
 
-def issued_after(db: Connection, seq: int, limit: int) -> list[Issued]:
+def post(db: Connection, table: Table, number: int, time: int, now: int, revision: int = 1) -> None:
+    """Give an entry or an event its place among the records, so that it is delivered in order."""
+    row = {"category": table.name, "start": time, "revision": revision, "body": str(number)}
+    db.execute(insert(records), {**row, "latest": False, "withdrawn": False, "issued_at": now})
+
+
+def issued_after(db: Connection, seq: int, limit: int) -> list[Issued | Posted]:
     query = select(records).where(records.c.seq > seq).order_by(records.c.seq).limit(limit)
-    return [_issued(row) for row in db.execute(query)]
+    return [_posted(row) if row.category in POSTED else _issued(row) for row in db.execute(query)]
+
+
+def first_missing(db: Connection) -> int | None:
+    """The first sequence number that has no record, though a later one has."""
+    numbers = enumerate(db.scalars(select(records.c.seq).order_by(records.c.seq)), 1)
+    return next((expected for expected, seq in numbers if seq != expected), None)
+
+
+def first_orphan(db: Connection) -> Posted | None:
+    """The first that stands for an entry or an event that is gone."""
+    number = cast(records.c.body, Integer)
+    is_gone = (
+        (records.c.category == name) & number.not_in(select(table.c.id))
+        for name, table in POSTED.items()
+    )
+    seq = db.scalar(select(func.min(records.c.seq)).where(or_(*is_gone)))
+    return _posted(db.execute(select(records).where(records.c.seq == seq)).one()) if seq else None
+
+
+def last_seq(db: Connection) -> int:
+    return db.scalar(select(func.max(records.c.seq))) or 0
 
 
 def newest_hour(db: Connection, channel: str) -> int | None:
@@ -168,6 +212,10 @@ def _issued(row: Row[Any]) -> Issued:
     except ValidationError as error:
         raise DamagedData(f"stored record {row.seq} is damaged; restore a backup") from error
     return Issued(row.seq, row.revision, row.withdrawn, row.issued_at, record)
+
+
+def _posted(row: Row[Any]) -> Posted:
+    return Posted(row.seq, row.revision, row.issued_at, row.category, int(row.body), row.start)
 
 
 def _row(change: Difference, now: int) -> dict[str, object]:

@@ -1,14 +1,19 @@
 """The journal's samples: appended a commit at a time, then sealed into blocks by channel."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from operator import itemgetter
 
 from sqlalchemy import Connection, delete, func, insert, select
 
 from daemon.rules.time import HOUR, iso
+from daemon.store.chain import link
 from daemon.store.database import DamagedData
 from daemon.store.entries import voids
+from daemon.store.events import EventKind, read_events
+from daemon.store.marks import Mark, read_marks, write_marks
 from daemon.store.packing import (
     DamagedSamples,
     Series,
@@ -36,10 +41,30 @@ def channel_ids(db: Connection, needed: Iterable[str] = ()) -> dict[str, int]:
     return ids
 
 
-def append(db: Connection, samples: Sequence[Sample], ids: Mapping[str, int]) -> None:
-    """Add polled samples, oldest first."""
-    span = {"first": samples[0].time, "last": samples[-1].time}
-    db.execute(_APPEND, {**span, "count": len(samples), "data": pack_batch(samples, ids)})
+def append(db: Connection, samples: Sequence[Sample], ids: Mapping[str, int], digest: int) -> int:
+    """Add polled samples, oldest first. The running digest of the recent ones is carried on."""
+    span, data = {"first": samples[0].time, "last": samples[-1].time}, pack_batch(samples, ids)
+    db.execute(_APPEND, {**span, "count": len(samples), "data": data})
+    return _carry(digest, data)
+
+
+def recent_digest(db: Connection) -> int:
+    """What `append` last gave, unless the recent samples have been changed since."""
+    query = select(recent_samples.c.data).order_by(recent_samples.c.id)
+    return reduce(_carry, db.scalars(query), -1)
+
+
+def _carry(digest: int, data: bytes) -> int:
+    return int.from_bytes(hashlib.sha256(b"%d:%b" % (digest, data)).digest()[:8]) >> 1
+
+
+def first_hour(db: Connection) -> int | None:
+    hour: int | None = db.scalar(select(func.min(sample_blocks.c.hour)))
+    return hour
+
+
+def last_block(db: Connection) -> int:
+    return db.scalar(select(func.max(sample_blocks.c.id))) or 0
 
 
 def count_recent(db: Connection) -> int:
@@ -47,7 +72,9 @@ def count_recent(db: Connection) -> int:
 
 
 def seal(db: Connection) -> None:
-    """Move all recent samples into blocks."""
+    """Move all recent samples into blocks, and so into the chain."""
+    if recent_digest(db) != read_marks(db)[Mark.RECENT]:
+        raise DamagedData("the samples of the last hour are not as they were stored")
     ids = channel_ids(db)
     by_hour: dict[int, dict[str, Series]] = defaultdict(dict)
     names = {number: name for name, number in ids.items()}
@@ -57,6 +84,7 @@ def seal(db: Connection) -> None:
     for hour, series in sorted(by_hour.items()):
         add_blocks(db, hour, series.values(), ids)
     db.execute(delete(recent_samples))
+    write_marks(db, {Mark.RECENT: -1})
 
 
 def add_blocks(
@@ -77,7 +105,9 @@ def add_blocks(
         for one in series
     ]
     if rows:
+        first = last_block(db) + 1
         db.execute(insert(sample_blocks), rows)
+        link(db, sample_blocks, first, last_block(db), hour)
 
 
 class SampleReader:
@@ -88,6 +118,7 @@ class SampleReader:
         ids = channel_ids(db)
         self._is_whole = only is None
         self._voided = voids(db).keys()
+        self._retractions = read_events(db, [EventKind.RETRACTED])
         self._names = {ids[name]: name for name in (ids if only is None else only) if name in ids}
         spans = db.execute(select(recent_samples.c.first, recent_samples.c.last))
         self._recent_hours = {
@@ -123,6 +154,9 @@ class SampleReader:
                 block = unpack_block(row.data, name, hour)
             except DamagedSamples as error:
                 raise _damaged(f"of {name} for the hour from {iso(hour)}", error) from error
+            for struck in self._retractions:
+                if row.id <= (struck.last_block or 0) and hour <= (struck.until or 0):
+                    block = block.before(struck.time)
             (polled if row.import_id is None else imported[name]).append(block)
         if hour in self._recent_hours:
             polled += self._recent(max(hour, start or hour), hour + HOUR)

@@ -13,7 +13,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -74,6 +74,42 @@ sample_blocks = Table(
     Column("count", Integer, nullable=False),
     Column("data", LargeBinary, nullable=False),
     Index("sample_blocks_by_hour", "hour", "channel_id"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("time", Integer, nullable=False),
+    Column("until", Integer),
+    Column("by", Text),
+    Column("text", Text, nullable=False),
+    Column("last_block", Integer),
+    Index("events_by_kind", "kind", "time"),
+)
+
+# Samples before `horizon` were deleted, and `state` is what the engine had made of them.
+prunings = Table(
+    "prunings",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("horizon", Integer, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+# Each link vouches for the rows `first` to `last` of one table, and for every link before it.
+chain = Table(
+    "chain",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("facts", Text, nullable=False),
+    Column("first", Integer, nullable=False),
+    Column("last", Integer, nullable=False),
+    Column("hour", Integer),
+    Column("prints", LargeBinary, nullable=False),
+    Column("digest", LargeBinary, nullable=False),
+    Column("hash", LargeBinary, nullable=False),
 )
 
 # What is derived from it. Every revision of a record stays; only `latest` is ever changed.

@@ -9,12 +9,15 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from pydantic import TypeAdapter
-from sqlalchemy import Connection, insert, select
+from pydantic import TypeAdapter, ValidationError
+from sqlalchemy import Connection, Row, insert, select
 
 from daemon.rules.entries import RulebookChange
 from daemon.rules.rulebook import Rulebook
+from daemon.store.chain import link
+from daemon.store.database import DamagedData
 from daemon.store.schema import site_files
 
 _RULEBOOK = TypeAdapter(Rulebook)
@@ -25,6 +28,17 @@ class Version:
     text: str
     overrides: Mapping[str, str]
     rulebook: Rulebook
+
+
+@dataclass(frozen=True, slots=True)
+class Loaded:
+    """`by` is the person who dated it back. One that was simply found in place has none."""
+
+    id: int
+    loaded_at: int
+    applies_from: int | None
+    by: str | None
+    version: Version
 
 
 @dataclass(frozen=True)
@@ -58,9 +72,7 @@ class Timeline:
 
 def latest_version(db: Connection) -> Version | None:
     row = db.execute(select(site_files).order_by(site_files.c.id.desc()).limit(1)).first()
-    if row is None:
-        return None
-    return Version(row.text, json.loads(row.overrides), _RULEBOOK.validate_json(row.rulebook))
+    return _version(row) if row else None
 
 
 def add_version(
@@ -74,7 +86,24 @@ def add_version(
         "overrides": json.dumps(dict(version.overrides), sort_keys=True),
         "rulebook": _RULEBOOK.dump_json(version.rulebook).decode(),
     }
-    db.execute(insert(site_files), row)
+    link(db, site_files, db.execute(insert(site_files), row).lastrowid)
+
+
+def read_versions(db: Connection) -> list[Loaded]:
+    """In the order of their loading."""
+    rows = db.execute(select(site_files).order_by(site_files.c.id))
+    return [Loaded(row.id, row.loaded_at, row.applies_from, row.by, _version(row)) for row in rows]
+
+
+def _version(row: Row[Any]) -> Version:
+    return Version(row.text, json.loads(row.overrides), _rulebook(row.rulebook))
+
+
+def _rulebook(text: str) -> Rulebook:
+    try:
+        return _RULEBOOK.validate_json(text)
+    except ValidationError as error:
+        raise DamagedData("a stored site file is damaged; restore a backup") from error
 
 
 def read_timeline(db: Connection) -> Timeline | None:
@@ -88,5 +117,5 @@ def read_timeline(db: Connection) -> Timeline | None:
             standing.append((start, rulebook))
     if not standing:
         return None
-    first, *changes = (RulebookChange(t, _RULEBOOK.validate_json(book)) for t, book in standing)
+    first, *changes = (RulebookChange(t, _rulebook(book)) for t, book in standing)
     return Timeline(first.rulebook, tuple(changes))

@@ -28,11 +28,17 @@ class Block:
         self.size = (self.count + 7) // 8 if bits else 2 * self.count
         self.decode = (BitDecoder if bits else RegisterDecoder)(self.address, points)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Block) and self.points == other.points
+
+    def __hash__(self) -> int:
+        return hash((self.table, self.address, self.count))
+
     def __str__(self) -> str:
         return f"function {FUNCTIONS[self.table]}, {_span(self.address, self.count)}"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True)
 class ModbusPlan:
     unit_id: int
     timeout: float  # seconds

@@ -68,7 +68,10 @@ def test_the_site_file_can_be_named_in_the_environment(plant, monkeypatch):
         ("DELETE FROM records WHERE category = 'excursions'", "limits.low.limit"),
         ("UPDATE records SET body = replace(body, '18.0', '28.0')", '"mean": 28.0'),
         (f"DELETE FROM entries WHERE kind = 'reading' AND time = {at(1)}", iso(at(1))),
-        ("UPDATE sample_blocks SET data = x'00' WHERE id = 1", "are damaged"),
+        (
+            "UPDATE sample_blocks SET data = x'00' WHERE id = 1",
+            f"amps for the hour from {iso(at())}",
+        ),
     ],
 )
 def test_verify_names_the_first_difference(plant, tampering, place):

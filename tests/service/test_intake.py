@@ -1,89 +1,194 @@
-import asyncio
+"""From a poll to the store, and what happens when the store will not take it."""
+
 import logging
+import random
+from contextlib import contextmanager
 
-from sqlalchemy import func, select
+import pytest
 
-from daemon.service import queries
-from daemon.service.intake import Intake
-from daemon.service.recorder import Recorder
+from daemon.rules.time import HOUR, MINUTE, SECOND, iso
 from daemon.store import schema
-from daemon.store.database import Store
-from drivers.sample import Poll
-from tests.support.plant import eventually
-from tests.support.rules import at, sample
+from tests.support.intake import POLLED, Daemon
+from tests.support.plant import Plant
+from tests.support.rules import at
 
 
-class Daemon:
-    """The daemon's path to the store, on a clock that the test sets."""
-
-    def __init__(self, store, site):
-        self.store, self.now = store, at()
-        self.intake = Intake(Recorder(store, site, self.now), lambda: self.now, None)
-
-    def poll(self, time, channel="dp", value=21.0):
-        self.now = time
-        self.intake.take(Poll("device", time, (sample(channel, time, value),)))
-
-    async def commit(self, time):
-        self.now = time
-        return await self.intake.commit()
-
-    def times(self):
-        with self.store.read() as db:
-            return [found.time for found, _ in queries.stored_samples(db, None)]
-
-    def rows(self, table):
-        with self.store.read() as db:
-            return db.scalar(select(func.count()).select_from(table))
+@pytest.fixture
+def plant(tmp_path):
+    return Plant(tmp_path / "plant", POLLED)
 
 
-async def test_polls_of_one_millisecond_are_committed_together(plant):
-    with plant.store() as store:
-        daemon = Daemon(store, plant.site)
-        daemon.poll(at(), "dp")
-        await daemon.commit(at())
-        assert daemon.times() == []
-        daemon.poll(at(), "amps")
-        await daemon.commit(at() + 1000)
-        assert daemon.times() == [at(), at()]
+@pytest.fixture
+def daemon(plant):
+    with Daemon(plant, lock_wait=0) as daemon:
+        yield daemon
 
 
-async def test_a_commit_is_one_row_and_a_finished_hour_is_sealed(plant):
-    with plant.store() as store:
-        daemon = Daemon(store, plant.site)
-        await daemon.commit(at(0, 1))
-        for minute in 10, 20, 30:
-            daemon.poll(at(0, minute), "amps")
-            daemon.poll(at(0, minute) + 1, "dp")
-            await daemon.commit(at(0, minute) + 1000)
-        before = daemon.times()
-        assert (daemon.rows(schema.recent_samples), daemon.rows(schema.sample_blocks)) == (3, 0)
-        await daemon.commit(at(1) + 1000)
-        assert (daemon.rows(schema.recent_samples), daemon.rows(schema.sample_blocks)) == (0, 2)
-        assert daemon.times() == before
+@contextmanager
+def held(plant):
+    """As by a long import."""
+    with plant.store() as other, other.write():
+        yield
+
+
+def times(plant):
+    return [one["time"] for one in plant.export("samples")]
+
+
+def minutes(*numbers):
+    return [iso(at(0, minute)) for minute in numbers]
+
+
+async def test_a_poll_in_the_millisecond_of_a_commit_goes_into_the_next(daemon, plant):
+    daemon.poll()
+    await daemon.intake.tick()
+    daemon.poll()
+    await daemon.intake.tick()
+    assert times(plant) == [iso(at()), iso(at() + 1)]
+
+
+async def test_a_commit_is_one_row_and_a_finished_hour_is_sealed(daemon, plant):
+    await daemon.run(3, every=20 * MINUTE)
+    before = times(plant)
+    assert (daemon.rows(schema.recent_samples), daemon.rows(schema.sample_blocks)) == (3, 0)
+    await daemon.intake.tick()
+    assert (daemon.rows(schema.recent_samples), daemon.rows(schema.sample_blocks)) == (0, 1)
+    assert times(plant) == before
 
 
 async def test_samples_wait_while_a_command_holds_the_store_and_the_fault_is_logged_once(
-    plant, caplog
+    daemon, plant, caplog
 ):
     caplog.set_level(logging.INFO, "daemon")
-    with Store(plant.site.storage, lock_wait=0) as store, plant.store() as other:
-        daemon = Daemon(store, plant.site)
-        with other.write():
-            for second in range(3):
-                daemon.poll(at() + 1000 * second)
-                assert not await daemon.commit(at() + 1000 * second + 500)
-        assert await daemon.commit(at(0, 1))
-        assert daemon.times() == [at(), at() + 1000, at() + 2000]
-    assert [record.levelname for record in caplog.records] == ["ERROR", "INFO"]
+    await daemon.run(1)
+    with held(plant):
+        await daemon.run(3)
+        assert daemon.faults == {"store"}
+    await daemon.run(2)
+    assert times(plant) == minutes(*range(6))
+    assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"]
+    assert "another command is writing" in daemon.events("store_fault")[0]["message"]
+    assert (daemon.faults, daemon.events("gap")) == (set(), [])
+    assert not (plant.site.storage / "backlog.bin").exists()
 
 
-async def test_a_daemon_that_is_stopping_outwaits_a_command(plant, caplog):
-    with Store(plant.site.storage, lock_wait=0.01) as store, plant.store() as other:
-        daemon = Daemon(store, plant.site)
-        daemon.poll(at())
-        with other.write():
-            finishing = asyncio.create_task(daemon.intake.finish())
-            await asyncio.to_thread(eventually, lambda: "cannot store" in caplog.text)
-        assert await finishing
-        assert daemon.times() == [at()]
+async def test_alarms_go_on_meanwhile_and_come_again_as_records(daemon, plant):
+    await daemon.run(1)
+    with held(plant):
+        await daemon.run(2, value=5.0)
+    (alarm,) = (e for one in daemon.snapshots for e in one.provisional if e.kind == "limit")
+    assert (alarm.rule, alarm.start, alarm.worst) == ("limits.each", at(0, 1), 5.0)
+    await daemon.run(1)
+    assert [(one["id"], one["end"]) for one in plant.export("excursions")] == [
+        (alarm.id, iso(at(0, 3)))
+    ]
+    plant.ok("verify")
+
+
+@pytest.mark.parametrize("ending", ["kill", "stop"])
+async def test_what_waited_is_stored_once_by_the_next_daemon(daemon, plant, ending):
+    await daemon.run(1)
+    with held(plant):
+        await daemon.run(3)
+        daemon.kill() if ending == "kill" else await daemon.stop()
+    backlog = plant.site.storage / "backlog.bin"
+    whole = backlog.read_bytes()
+    for minute in 10, 20:  # the second start finds a file that is stored already
+        backlog.write_bytes(whole + whole[:11])
+        daemon.pc.pass_time(at(0, minute) - daemon.pc.wall)
+        daemon.start()
+        await daemon.run(1)
+        daemon.kill()
+    assert times(plant) == minutes(0, 1, 2, 3, 10, 20)
+    plant.ok("verify")
+
+
+async def test_samples_that_waited_keep_the_unit_that_they_were_taken_in(daemon, plant):
+    await daemon.run(1)
+    with held(plant):
+        await daemon.run(1)
+        plant.edit('"inH2O"', '"Pa"')
+        daemon.intake.change_site(plant.site)
+        daemon.pc.pass_time(SECOND)
+        await daemon.run(1, value=5200.0)
+        daemon.kill()
+    daemon.pc.pass_time(HOUR)
+    daemon.start()
+    await daemon.run(1, value=5200.0)
+    hours = [(one["unit"], one["mean"]) for one in plant.export("hourly", "--channel", "dp")]
+    assert hours == [("inH2O", 21.0), ("Pa", 5200.0)]
+
+
+async def test_a_full_buffer_drops_the_oldest_and_the_gap_is_downtime(plant):
+    plant.edit("[storage]", '[storage]\nbuffer = "5kB"')
+    with Daemon(plant, lock_wait=0) as daemon:
+        await daemon.run(2)
+        with held(plant):
+            await daemon.run(40)
+            assert daemon.faults == {"store", "buffer"}
+            assert 0 < daemon.hub.health.buffered_bytes <= 5000
+        await daemon.run(1)
+        assert daemon.faults == set()
+    first_kept = 45 - len(times(plant))
+    assert 20 < first_kept < 40
+    assert times(plant) == minutes(0, 1, *range(first_kept, 43))
+    (gap,) = daemon.events("gap")
+    assert "buffer was full" in gap["message"]
+    (down,) = (one for one in plant.export("downtime") if one["kind"] == "not_recording")
+    assert (down["start"], down["end"]) == (gap["time"], iso(at(0, first_kept)))
+    plant.ok("verify")
+
+
+@pytest.mark.parametrize(("ending", "cause"), [("kill", "killed"), ("stop", "not running")])
+async def test_time_away_is_downtime_however_short(daemon, plant, ending, cause):
+    await daemon.run(2)
+    daemon.kill() if ending == "kill" else await daemon.stop()
+    daemon.pc.pass_time(30 * SECOND)
+    daemon.start()
+    await daemon.run(1)
+    (down,) = plant.export("downtime")
+    assert (down["kind"], down["source"]) == ("not_recording", "furnace")
+    assert down["operating_seconds"] == pytest.approx(30, abs=0.02)
+    assert cause in daemon.events("gap")[0]["message"]
+
+
+async def test_history_imported_for_the_time_away_ends_the_downtime(daemon, plant):
+    await daemon.run(1)
+    await daemon.stop()
+    (plant.folder / "historian.csv").write_text(f"time,dp\n{iso(at(0, 2))},22\n")
+    plant.ok("import", plant.folder / "historian.csv")
+    daemon.pc.pass_time(2 * MINUTE)
+    daemon.start()
+    await daemon.run(1)
+    assert [one["end"] for one in plant.export("downtime")] == minutes(2)
+    plant.ok("verify")
+
+
+async def test_damage_that_a_commit_meets_is_set_aside_and_the_samples_go_on(daemon, plant):
+    await daemon.run(59)
+    with daemon.store.write() as db:
+        db.exec_driver_sql("UPDATE recent_samples SET data = x'00' WHERE id = 3")
+    await daemon.run(4)
+    (place,) = plant.site.storage.glob("damaged-*")
+    assert (place / "cpms.sqlite").stat().st_size
+    assert str(place) in daemon.events("set_aside")[0]["message"]
+    assert times(plant) == minutes(60, 61, 62)
+    plant.ok("verify")
+
+
+async def test_any_mix_of_faults_stores_each_sample_once(daemon, plant):
+    chance, taken = random.Random(5), 0
+    for _ in range(40):
+        polls = chance.randint(1, 4)
+        taken += polls
+        if chance.random() < 0.5:
+            await daemon.run(polls, chance.choice([5.0, 19.0, 21.0]))
+            continue
+        with held(plant):
+            await daemon.run(polls, chance.choice([5.0, 19.0, 21.0]))
+            if chance.random() < 0.5:
+                daemon.kill()
+                daemon.start()
+    await daemon.stop()
+    assert times(plant) == minutes(*range(taken))
+    plant.ok("verify")

@@ -12,14 +12,16 @@ from daemon.rules.entries import Reading
 from daemon.rules.records import Category
 from daemon.rules.time import MINUTE, NEVER
 from daemon.service import commands, queries
+from daemon.service.backlog import Batch
 from daemon.service.derive import no_progress
 from daemon.service.imports import store_rows
-from daemon.service.journal import last_moment, transaction
+from daemon.service.journal import last_moment, transaction, version_of
 from daemon.service.recorder import Recorder
-from daemon.service.verify import first_difference
+from daemon.service.verify import first_difference, journal_fault
 from daemon.store.database import Store
 from daemon.store.entries import Import, Signature, Void
 from daemon.store.lock import daemon_lock
+from daemon.store.marks import Mark
 from drivers.sample import Sample
 from tests.support.histories import full_histories
 from tests.support.plant import Plant
@@ -35,6 +37,7 @@ def site_for(folder, history):
 
 def stored(store, site):
     with store.read() as db:
+        assert journal_fault(db, no_progress) is None
         assert first_difference(db, no_progress) is None
         found = {
             category: list(queries.stored_records(db, site, category, None, 0, NEVER))
@@ -43,7 +46,7 @@ def stored(store, site):
         status = queries.status(db, site, LATER)
     hours = found.pop(Category.HOURLY)
     episodes = sorted(chain(*found.values()), key=lambda episode: (episode.start, episode.id))
-    return Outcome(hours, episodes, status)
+    return Outcome.sorting([*hours, *episodes], status)
 
 
 @given(full_histories(), st.randoms(use_true_random=True))
@@ -90,16 +93,19 @@ def test_polling_with_restarts_and_entries_typed_early_or_late_gives_the_same(hi
     with TemporaryDirectory() as folder:
         site = site_for(folder, history)
         with daemon_lock(site.storage), Store(site.storage) as store:
-            recorder, done = Recorder(store, site, history.START), 0
+            recorder, done, version = Recorder(store), 0, version_of(site)
             for through in commits:
                 for fact, time in typed_at.items():
                     if done < time <= through:
                         commands.record(store, site, fact, TECH, through)
-                if random.random() < 0.15:
-                    recorder = Recorder(store, site, through)
+                after = done
+                if random.random() < 0.15:  # a restart that leaves no gap
+                    after = max(0, recorder.marks[Mark.RAN])
+                    recorder, version = Recorder(store), version_of(site)
                 polled = [sample for sample in samples if done < sample.time <= through]
-                recorder.commit(polled, through, None, last=through == end)
-                done = through
+                batch = Batch(after, through, polled, version=version)
+                recorder.commit([batch], {}, {}, last=through == end)
+                done, version = through, None
             assert stored(store, site) == judge(history.rulebook(), facts, hours_of(end))
             with store.read() as db:
                 kept = [sample for sample, by in queries.stored_samples(db, None) if not by]

@@ -1,6 +1,7 @@
 import asyncio
 
 from daemon.service import supervision
+from daemon.service.health import Health
 
 
 async def test_a_task_that_raises_is_started_again_and_logged_once(monkeypatch, caplog):
@@ -11,8 +12,12 @@ async def test_a_task_that_raises_is_started_again_and_logged_once(monkeypatch, 
         starts.put_nowait(None)
         raise RuntimeError("the same fault")
 
-    task = asyncio.create_task(supervision.supervise("bus plc", flaky))
+    health = Health(lambda: 0)
+    task = asyncio.create_task(supervision.supervise("bus plc", flaky, health))
     for _ in range(3):
         await starts.get()
     await supervision.cancel(task)
-    assert caplog.messages == ["bus plc failed, and will be started again"]
+    told = "bus plc failed, and is started again: RuntimeError('the same fault')"
+    assert caplog.messages == [told]
+    assert [fault["message"] for fault in health.json()["faults"]] == [told]
+    assert health.json()["task_restarts"]["bus plc"] >= 3

@@ -82,16 +82,21 @@ def with_channel(rulebook, name, **settings):
 class Outcome:
     hours: list[Hourly]
     episodes: list[Episode]
+    steps: list[Episode]
     status: Status
 
     @classmethod
     def of(cls, records, engine):
         status = status_of(engine)
         final = {record.id: record for record in [*records, *status.episodes]}
-        ordered = sorted(final.values(), key=lambda record: (record.start, record.id))
+        return cls.sorting(sorted(final.values(), key=lambda one: (one.start, one.id)), status)
+
+    @classmethod
+    def sorting(cls, records, status):
         return cls(
-            [record for record in ordered if record.category is Category.HOURLY],
-            [record for record in ordered if record.category is not Category.HOURLY],
+            [one for one in records if one.category is Category.HOURLY],
+            [one for one in records if one.category not in (Category.HOURLY, Category.STEP)],
+            [one for one in records if one.category is Category.STEP],
             status,
         )
 

@@ -1,0 +1,50 @@
+"""`cpms backup` and `cpms restore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load, signed_by
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(help="A folder for dated copies, or NAME.sqlite.")],
+    keep: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Then delete all but N dated copies.")
+    ] = None,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    """Copy the store, whether or not the daemon is running."""
+    from daemon.service import backups, wallclock
+    from daemon.service.opening import open_store
+
+    site = load(config)
+    with open_store(site) as store:
+        written = backups.back_up(store, site, target, wallclock.now())
+    print(f"Wrote {written} ({written.stat().st_size / 1e6:,.1f} MB).")
+    for file in backups.thin_out(written, keep) if keep else ():
+        print(f"Deleted {file}.")
+
+
+def restore(
+    backup: Annotated[Path, typer.Argument(help="A file that cpms backup wrote.")],
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who restores it.")] = None,
+    site_file: Annotated[
+        bool, typer.Option("--site-file", help="Only print the site file that it holds.")
+    ] = False,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    """Put a backup in the store's place. The store that was there is kept."""
+    from daemon.service import backups, wallclock
+    from daemon.service.times import local_text
+
+    if site_file:
+        print(backups.site_file_in(backup), end="")
+        return
+    site = load(config)
+    by = None if by is None else signed_by(by, site)
+    reach, place = backups.restore(site, backup, wallclock.now(), by)
+    print(f"Restored. The records reach to {local_text(max(0, reach), site.zone)}.")
+    if place:
+        print(f"The store that was there is now in {place}.")

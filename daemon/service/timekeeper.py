@@ -1,0 +1,142 @@
+"""The time by which samples are stamped: the PC's clock, for as long as that can be believed.
+
+Invariants:
+- The time never goes back, so no sample takes another's place. The exception is `resume`, once
+  the records that lay ahead have been retracted.
+- It jumps forward only in `check`, between two batches, and an event then says so.
+"""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+from daemon.rules.time import DAY, HOUR, MINUTE, SECOND, iso
+from daemon.service.wallclock import Clocks
+from daemon.service.wording import span_text
+from daemon.store.events import DaemonEvent, EventKind
+from daemon.store.marks import Mark
+
+EARLIEST = 1_577_836_800_000
+"""2020. A PC that has lost the time starts in 1970, 2000, or the year of its firmware."""
+NO_STEP = 2 * SECOND
+SMALL_STEP = HOUR
+LONGEST_ABSENCE = 366 * DAY
+_LONGEST_SINCE_IMPORT = 10 * LONGEST_ABSENCE
+_REMEDY = "set it, or if it is right, run: cpms clock --accept --by NAME"
+
+
+class Stance(IntEnum):
+    """The numbers are stored."""
+
+    FOLLOWING = 0
+    HOLDING = 1
+    """The clock has jumped too far. The time is counted on from before the jump."""
+    LOST = 2
+    """The clock was wrong from the start. The time is counted on from the end of the records."""
+
+
+def latest_believed(marks: Mapping[Mark, int]) -> int | None:
+    """A later time is more likely a wrong clock than so long a silence."""
+    known = max(marks[Mark.REACH], marks[Mark.NEWEST], marks[Mark.ACCEPTED])
+    if known < 0:
+        return None
+    return known + (LONGEST_ABSENCE if marks[Mark.RAN] >= 0 else _LONGEST_SINCE_IMPORT)
+
+
+class Timekeeper:
+    def __init__(self, clocks: Clocks, marks: Mapping[Mark, int]) -> None:
+        self._clocks = clocks
+        self.resume(marks)
+
+    def resume(self, marks: Mapping[Mark, int]) -> None:
+        """Take up the time from where the store's marks left it."""
+        clocks = self._clocks
+        wall, steady, floor = clocks.wall(), clocks.steady(), marks[Mark.REACH] + 1
+        self._latest = latest = latest_believed(marks) or max(wall, EARLIEST) + LONGEST_ABSENCE
+        back = DAY if floor - DAY <= marks[Mark.ACCEPTED] <= wall else SMALL_STEP
+        believed = max(EARLIEST, floor - back) <= wall <= latest
+        counted, before = marks[Mark.BOOTED_AT] + steady, marks[Mark.STANCE]
+        can_count = marks[Mark.BOOT] == clocks.boot != 0 and floor - MINUTE <= counted <= latest
+        if can_count and before != Stance.LOST and (before == Stance.HOLDING or not believed):
+            self.stance, time = Stance.HOLDING, max(counted, floor)
+        elif believed:
+            self.stance, time = Stance.FOLLOWING, max(wall, floor)
+        else:
+            self.stance, time = Stance.LOST, floor
+        self._set(time, wall if self.stance is Stance.FOLLOWING else time, steady)
+        self._offset = wall - steady if time == wall else None
+
+    def now(self) -> int:
+        return self._at(self._clocks.steady())
+
+    def cut(self) -> int:
+        """The time now, which no later sample will have."""
+        steady = self._clocks.steady()
+        time = self._at(steady)
+        self._set(time + 1, self._target + steady - self._steady, steady)
+        return time
+
+    def marks(self) -> dict[Mark, int]:
+        booted_at = self._target - self._steady
+        return {Mark.STANCE: self.stance, Mark.BOOT: self._clocks.boot, Mark.BOOTED_AT: booted_at}
+
+    def is_vouched_for(self) -> bool:
+        kernel = self._clocks.synchronised()
+        return kernel is not None and abs(kernel - self._clocks.wall()) <= NO_STEP
+
+    def doubt(self) -> str | None:
+        """What is wrong with the PC's clock. The words change only when it steps again."""
+        if self.stance is Stance.HOLDING:
+            return f"the PC's clock has jumped, so cpms is counting the time itself; {_REMEDY}"
+        if self.stance is Stance.LOST:
+            return f"the PC's clock cannot be right, so no sample can be used; {_REMEDY}"
+        return None
+
+    def check(self, accepted: int) -> DaemonEvent | None:
+        """Hold the time against the PC's clock. `accepted` is when a person last vouched for it."""
+        steady, wall = self._clocks.steady(), self._clocks.wall()
+        if self._clocks.steady() - steady > 20:
+            return None  # held up between the two readings
+        time, offset = self._at(steady), wall - steady
+        stepped = self._offset is None or abs(offset - self._offset) > NO_STEP
+        self._offset = offset
+        if self.stance is Stance.FOLLOWING and not stepped:
+            self._set(time, wall, steady)
+            return None
+        before, lead = self.stance, wall - time
+        is_accepted = 0 <= wall - accepted <= MINUTE
+        is_real = is_accepted or before is Stance.LOST or self.is_vouched_for()
+        if is_accepted:
+            follows = lead >= -DAY
+        elif before is Stance.LOST:
+            follows = lead >= -SMALL_STEP and (wall <= self._latest or time < EARLIEST)
+        elif before is Stance.FOLLOWING and self._is_target(wall, steady):
+            follows = True  # `resume` has judged it already
+        else:
+            follows = -SMALL_STEP <= lead <= (LONGEST_ABSENCE if is_real else SMALL_STEP)
+        if not follows or wall < EARLIEST:
+            self.stance = max(before, Stance.HOLDING)
+            text = f"the PC's clock said {iso(max(0, wall))}, and was not believed"
+            return DaemonEvent(time, EventKind.CLOCK, text) if stepped else None
+        self.stance = Stance.FOLLOWING
+        self._set(time, wall, steady)
+        size = span_text(round(abs(lead), -3))
+        if lead > NO_STEP:
+            kind = EventKind.GAP if is_real else EventKind.CLOCK_SKIP
+            by = f" forward by {size}" if time >= EARLIEST else ""
+            return DaemonEvent(time, kind, f"the clock was set{by}", wall)
+        if lead < -NO_STEP:
+            text = f"the clock was set back by {size}; time runs at half speed to meet it"
+            return DaemonEvent(time, EventKind.CLOCK, text, time - lead)
+        if before is not Stance.FOLLOWING:
+            return DaemonEvent(time, EventKind.CLOCK, "the PC's clock is right again")
+        return None
+
+    def _set(self, time: int, target: int, steady: int) -> None:
+        self._time, self._target, self._steady = time, target, steady
+
+    def _at(self, steady: int) -> int:
+        passed = steady - self._steady
+        return max(self._target + passed, self._time + passed // 2)
+
+    def _is_target(self, wall: int, steady: int) -> bool:
+        return abs(wall - self._target - steady + self._steady) <= NO_STEP

@@ -1,0 +1,43 @@
+"""Clocks that a test sets, in its own process or in a daemon's."""
+
+import sys
+from pathlib import Path
+
+from daemon.service import wallclock
+from daemon.service.wallclock import Clocks
+
+
+class SetClocks:
+    """They stand still until the test lets time pass."""
+
+    def __init__(self, wall):
+        self.wall, self.steady, self.is_synchronised, self.boot = wall, 1000, False, 1
+
+    def pass_time(self, span):
+        self.wall += span
+        self.steady += span
+
+    def reboot(self, wall):
+        self.wall, self.steady, self.is_synchronised, self.boot = wall, 1000, False, self.boot + 1
+
+    def clocks(self):
+        return Clocks(
+            lambda: self.wall,
+            lambda: self.steady,
+            lambda: self.wall if self.is_synchronised else None,
+            self.boot,
+        )
+
+
+def run_with_offset(site_file, offset_file, boot):
+    """`cpms run`, on a wall clock that is ahead of the real one by what a file says."""
+    from daemon.cli.running import run_with
+
+    def wall():
+        return wallclock.now() + int(Path(offset_file).read_text())
+
+    run_with(Path(site_file), Clocks(wall, synchronised=lambda: None, boot=int(boot)))
+
+
+if __name__ == "__main__":
+    run_with_offset(*sys.argv[1:])
