@@ -62,27 +62,6 @@ def test_the_site_file_can_be_named_in_the_environment(plant, monkeypatch):
     assert run_cpms("status").out == plant.ok("status")
 
 
-@pytest.mark.parametrize(
-    ("tampering", "place"),
-    [
-        ("DELETE FROM records WHERE category = 'excursions'", "limits.low.limit"),
-        ("UPDATE records SET body = replace(body, '18.0', '28.0')", '"mean": 28.0'),
-        (f"DELETE FROM entries WHERE kind = 'reading' AND time = {at(1)}", iso(at(1))),
-        (
-            "UPDATE sample_blocks SET data = x'00' WHERE id = 1",
-            f"amps for the hour from {iso(at())}",
-        ),
-    ],
-)
-def test_verify_names_the_first_difference(plant, tampering, place):
-    plant.ok("verify")
-    with plant.store() as store, store.write() as db:
-        db.exec_driver_sql(tampering)
-    result = plant.run("verify")
-    assert result.code == 1
-    assert place in result.out
-
-
 def test_a_checkpoint_that_cannot_be_read_is_passed_over(plant):
     before = plant.everything()
     with plant.store() as store, store.write() as db:

@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from daemon.store import schema
+from daemon.store.lock import daemon_lock
 from tests.support.plant import Plant
 from tests.support.rules import at
 
@@ -28,3 +31,42 @@ def test_it_opens_whole_and_can_be_added_to(folder, tmp_path):
     plant.ok("verify")
     plant.reading(at(1), 31)
     plant.ok("verify")
+
+
+@pytest.fixture
+def old(tmp_path):
+    plant = Plant(tmp_path, (RELEASES / "0001/site.toml").read_text())
+    plant.site.storage.mkdir()
+    shutil.copy(RELEASES / "0001/cpms.sqlite", plant.site.storage)
+    return plant
+
+
+def dump(file):
+    with closing(sqlite3.connect(file)) as db:
+        return list(db.iterdump())
+
+
+def test_a_migration_backs_up_first_and_that_backup_restores(old):
+    file = old.site.storage / "cpms.sqlite"
+    before = dump(file)
+    assert old.export("steps")
+    backup = old.site.storage / "before-upgrade-from-0001.sqlite"
+    assert dump(backup) == before
+    everything = old.everything()
+    old.ok("restore", backup)
+    assert old.everything() == everything
+    old.ok("verify")
+
+
+def test_no_command_migrates_a_store_under_its_running_daemon(old):
+    before = dump(old.site.storage / "cpms.sqlite")
+    with daemon_lock(old.site.storage):
+        assert "restart the daemon" in old.refused("status")
+    assert dump(old.site.storage / "cpms.sqlite") == before
+
+
+def test_the_daemon_migrates_a_store_too(old):
+    with old.daemon():
+        pass
+    assert (old.site.storage / "before-upgrade-from-0001.sqlite").exists()
+    old.ok("verify")

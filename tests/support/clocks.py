@@ -29,8 +29,23 @@ class SetClocks:
         )
 
 
-def run_with_offset(site_file, offset_file, boot):
-    """`cpms run`, on a wall clock that is ahead of the real one by what a file says."""
+class Knob:
+    """Sets the wall clock of a daemon's process ahead of the real one."""
+
+    def __init__(self, plant):
+        self._plant, self._file, self._boot = plant, plant.folder / "clock-offset", 1
+        self.set(0)
+
+    def set(self, offset):
+        self._file.with_suffix(".new").write_text(str(offset))
+        self._file.with_suffix(".new").replace(self._file)
+
+    def command(self, reboot=False):
+        self._boot += reboot
+        return [sys.executable, __file__, self._plant.path, self._file, str(self._boot)]
+
+
+def _run(site_file, offset_file, boot):
     from daemon.cli.running import run_with
 
     def wall():
@@ -40,4 +55,4 @@ def run_with_offset(site_file, offset_file, boot):
 
 
 if __name__ == "__main__":
-    run_with_offset(*sys.argv[1:])
+    _run(*sys.argv[1:])

@@ -136,10 +136,12 @@ class Plant:
         return self.ok("record", "reading", channel, value, "--by", "tech", "--at", iso(time))
 
     @contextmanager
-    def daemon(self):
+    def daemon(self, command=None, environment=None, traceback=False):
         """`cpms run` as a process. Unless the test kills it, it must stop cleanly on SIGTERM."""
+        command = command or [CPMS, "run", "-c", self.path]
+        environment = os.environ | (environment or {})
         with self.log.open("w") as log:
-            process = subprocess.Popen([CPMS, "run", "-c", self.path], stderr=log, cwd="/")
+            process = subprocess.Popen(command, stderr=log, cwd="/", env=environment)
         try:
             eventually(lambda: "started" in self.log.read_text() or process.poll() is not None)
             assert process.poll() is None, self.log.read_text()
@@ -150,4 +152,4 @@ class Plant:
         finally:
             process.kill()
             process.wait()
-        assert "Traceback" not in self.log.read_text()
+        assert ("Traceback" in self.log.read_text()) == traceback, self.log.read_text()

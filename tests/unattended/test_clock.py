@@ -1,0 +1,50 @@
+"""The wall clock of the daemon's process steps. tests/service has the longer stories."""
+
+from daemon.rules.time import DAY, HOUR, MINUTE, iso
+from daemon.service import wallclock
+from tests.support.clocks import Knob
+from tests.support.plant import eventually
+
+
+def assert_sound(plant, began):
+    """No sample is doubled or out of order, and no more time was operated than has passed."""
+    counts = plant.counts()
+    assert counts == sorted(set(counts))
+    operated = plant.status()["sources"]["furnace"]["operating_hours"] * HOUR
+    assert 0 < operated <= wallclock.now() - began
+    plant.ok("verify")
+
+
+def test_steps_either_way_are_recorded_and_cost_no_sample(plant):
+    knob, began = Knob(plant), wallclock.now()
+    with plant.daemon(knob.command()):
+        plant.stored()
+        for number, offset in enumerate([60 * 365 * DAY, 0, -2 * HOUR, 0, 30 * MINUTE, 0], 1):
+            knob.set(offset)
+            eventually(lambda number=number: len(plant.events("clock", "clock_skip")) == number)
+        plant.stored()
+    assert plant.counts()[-1] == len(plant.counts())
+    assert plant.export("samples")[-1]["time"] < iso(wallclock.now() + 31 * MINUTE)
+    assert_sound(plant, began)
+
+
+def test_a_boot_in_1970_goes_on_from_the_records_until_the_clock_is_set(plant):
+    knob, began = Knob(plant), wallclock.now()
+    with plant.daemon(knob.command()):
+        plant.stored()
+    knob.set(-began)
+    with plant.daemon(knob.command(reboot=True)):
+        plant.stored()
+        assert "cannot be right" in plant.faults()["clock"]
+        knob.set(0)
+        eventually(lambda: not plant.faults())
+        plant.stored()
+    samples = plant.export("samples", "--channel", "dp")
+    qualities = [one["quality"] for one in samples if one["value"]]
+    assert (qualities[0], qualities[-1], set(qualities)) == (
+        "good",
+        "good",
+        {"good", "clock_unset"},
+    )
+    assert iso(began) < samples[0]["time"] < samples[-1]["time"] < iso(wallclock.now())
+    assert_sound(plant, began)

@@ -1,0 +1,147 @@
+"""Backup, restore and retention."""
+
+import json
+import shutil
+
+import pytest
+
+from daemon.rules.time import DAY, HOUR, MINUTE, iso
+from daemon.service import backups
+from daemon.service.retention import prune_step
+from daemon.settings.findings import SiteFileError
+from daemon.store.events import DaemonEvent, EventKind, add_event
+from tests.support.plant import SITE, Plant, eventually, run_cpms
+from tests.support.rules import at, sample
+
+
+@pytest.fixture
+def history(tmp_path):
+    """Six days, with an excursion that spans the fourth midnight."""
+    plant = Plant(tmp_path / "history", SITE + '[storage]\nlow_space = "1MB"\n')
+    times = range(at(), at() + 6 * DAY + 1, 15 * MINUTE)
+    dp = [sample("dp", time, 18 if at(94) <= time < at(99) else 22) for time in times]
+    plant.load(dp + [sample("amps", time, 900) for time in times])
+    plant.reading(at(1), 30)
+    return plant
+
+
+def test_a_backup_taken_while_polling_restores_whole_on_another_pc(plant, tmp_path):
+    with plant.daemon():
+        plant.stored()
+        plant.ok("record", "reading", "tension", 30, "--by", "tech")
+        before = plant.counts()
+        plant.ok("backup", tmp_path / "backups")
+        (backup,) = (tmp_path / "backups").iterdir()
+        assert "daemon is running" in plant.refused("restore", backup)
+    other = Plant(tmp_path / "other", run_cpms("restore", backup, "--site-file").out)
+    assert other.path.read_text() == plant.path.read_text()
+    other.ok("restore", backup, "--by", "tech")
+    restored = other.export("samples")
+    assert restored == plant.export("samples")[: len(restored)]
+    assert sum(one["channel"] == "count" for one in restored) >= len(before)
+    assert other.export("entries") == plant.export("entries")
+    with other.daemon():
+        eventually(lambda: "restored ends here" in other.ok("audit"))
+    other.ok("verify")
+
+
+def test_a_restore_keeps_the_store_that_was_there(history, tmp_path):
+    backup = tmp_path / "monday.sqlite"
+    history.ok("backup", backup)
+    then, content = history.everything(), backup.read_bytes()
+    history.load([sample("dp", at(150), 23)])
+    later = history.export("samples")
+    history.ok("restore", backup)
+    assert (history.everything(), backup.read_bytes()) == (then, content)
+    history.ok("verify")
+
+    (replaced,) = history.site.storage.glob("replaced-*")
+    aside = Plant(tmp_path / "aside", f"{SITE}[storage]\npath = {json.dumps(str(replaced))}")
+    (tmp_path / "since.csv").write_text(aside.ok("export", "samples", "--from", iso(at(145))))
+    history.ok("import", tmp_path / "since.csv")
+    assert history.export("samples") == later
+
+
+def test_a_bad_backup_changes_nothing(history, tmp_path):
+    sound, bad = tmp_path / "sound.sqlite", tmp_path / "bad.sqlite"
+    history.ok("backup", sound)
+    before, whole = history.everything(), sound.read_bytes()
+    assert "No such file" in history.refused("restore", bad)
+    for content, cause in [
+        (b"", "holds no records"),
+        (b"notes " * 1000, "not a database"),
+        (whole[: len(whole) // 2], "malformed"),
+        (whole.replace(b'"value":30.0', b'"value":29.0'), "entry 2 was changed"),
+    ]:
+        bad.write_bytes(content)
+        assert cause in history.refused("restore", bad)
+    assert "replaces nothing" in history.refused("backup", sound)
+    history.edit('id = "plant1"', 'id = "plant2"')
+    assert 'of site "plant1"' in history.refused("restore", sound)
+    assert history.everything() == before
+    assert {file.name for file in history.site.storage.iterdir()} == {"cpms.sqlite", "daemon.lock"}
+
+
+def test_thinning_backups_spares_those_of_an_earlier_store(history, tmp_path):
+    folder, site = tmp_path / "backups", history.site
+    with history.store() as store:
+        earlier = backups.back_up(store, site, folder, at())
+    shutil.rmtree(site.storage)
+    history.reading(at(1), 30)
+    with history.store() as store:
+        copies = [backups.back_up(store, site, folder, at(hour)) for hour in (1, 2, 3)]
+    history.ok("backup", folder, "--keep", 2)
+    assert [file.exists() for file in (earlier, *copies)] == [True, False, False, True]
+
+
+def test_nothing_is_deleted_by_default(history):
+    with history.store() as store:
+        assert not prune_step(store, history.site)
+
+
+@pytest.mark.parametrize(
+    ("retention", "is_short"), [("5y", False), ("1825d", True), ("4 years", True)]
+)
+def test_a_retention_under_five_years_needs_an_override(history, retention, is_short):
+    history.edit("[storage]", f'[storage]\nretention = "{retention}"')
+    if is_short:
+        with pytest.raises(SiteFileError, match="allow_short_retention"):
+            _ = history.site
+        history.edit("[storage]", "[storage]\nallow_short_retention = true")
+    assert bool(history.site.warnings) == is_short
+
+
+def shorten(plant):
+    plant.edit("[storage]", '[storage]\nretention = "2d"\nallow_short_retention = true')
+
+
+def test_retention_deletes_old_samples_and_hours_and_the_rest_still_verifies(history):
+    before = history.everything()
+    shorten(history)
+    with history.store() as store:
+        assert prune_step(store, history.site)
+        assert not prune_step(store, history.site)
+    after = history.everything()
+    assert after["samples"][1:] == [one for one in before["samples"] if one["time"] >= iso(at(96))]
+    assert after["hourly"] == [one for one in before["hourly"] if one["end"] >= iso(at(96))]
+    assert (after["excursions"], after["status"]) == (before["excursions"], before["status"])
+    history.ok("verify")
+    history.reading(at(96) + HOUR // 2, 31)
+    history.ok("verify")
+    late = "record", "reading", "tension", 30, "--by", "tech", "--at", iso(at(90))
+    assert "have been deleted" in history.refused(*late)
+
+
+def test_time_without_a_daemon_ages_nothing(history):
+    shorten(history)
+    with history.store() as store:
+        with store.write() as db:
+            add_event(db, DaemonEvent(at(24), EventKind.GAP, "a clock set ahead", at(140)), at(140))
+        assert not prune_step(store, history.site)
+
+
+def test_the_daemon_applies_the_retention(history):
+    shorten(history)
+    with history.daemon():
+        eventually(lambda: "passed their retention" in history.log.read_text())
+    assert history.export("samples", "--channel", "dp", "--to", iso(at(24))) == []
