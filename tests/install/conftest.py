@@ -1,0 +1,15 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def open_folder():
+    """For tests that act as other users, who cannot enter pytest's own folders."""
+    if os.geteuid():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("this test needs root")
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o755)
+        yield Path(name)
