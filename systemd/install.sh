@@ -130,7 +130,7 @@ go_back() {
     switch_to "$old"
     [[ $runs ]] || return 0
     # The old release refuses a store that the new one has converted.
-    for copy in "$etc"/data/before-upgrade-*.sqlite; do
+    for copy in "${store:-$state}"/before-upgrade-*.sqlite; do
         if [[ $copy -nt $scratch/switched ]]; then
             as_service "$old/bin/cpms" restore "$copy" -c "$site"
         fi
@@ -168,7 +168,7 @@ install_release() {
     fi
     as_service "$release/bin/cpms" --version || fail "the new release does not run"
     if [[ -e $site ]]; then
-        as_service "$release/bin/cpms" check -c "$site" >/dev/null ||
+        store=$(as_service "$release/bin/cpms" check -c "$site" | sed -n 's/^  storage  *\//\//p') ||
             fail "the new release refuses $site; mend that, and run this again"
     fi
 
@@ -199,7 +199,7 @@ install_release() {
 read_arguments "$@"
 here=$(dirname "$(realpath "$0")")
 opt=$root/opt/cpms etc=$root/etc/cpms state=$root/var/lib/cpms site=$root/etc/cpms/site.toml
-old='' runs='' on_trial='' unfinished=''
+old='' store='' runs='' on_trial='' unfinished=''
 scratch=$(mktemp -d)
 trap clean_up EXIT
 
