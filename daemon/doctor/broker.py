@@ -1,0 +1,68 @@
+"""The MQTT broker, tried with the daemon's own settings."""
+
+import asyncio
+import secrets
+import socket
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from daemon.doctor.finding import Check, Finding
+from daemon.mqtt.connection import make_client, topic_root
+from daemon.settings.site import MqttSettings, Site
+
+BROKER = Check("broker")
+PATIENCE_SECONDS = 5.0
+
+
+async def check_broker(site: Site, daemon_runs: bool) -> Finding:
+    if site.mqtt is None:
+        return BROKER.ok("the site file has no [mqtt] section")
+    place = f"{site.mqtt.host} port {site.mqtt.port}"
+    if site.mqtt.embedded and not daemon_runs:
+        return _check_free(site.mqtt, place)
+    root = topic_root(site.id)
+    try:
+        echoed = await _echoes(site.mqtt, root)
+    except MqttConnectError as error:
+        return BROKER.fault(
+            f"{place} refuses the connection: {error}",
+            "check [mqtt] username and password_file against the broker's password file",
+        )
+    except (aiomqtt.MqttError, OSError) as error:
+        return BROKER.fault(
+            f"no connection to {place}: {error}",
+            "start the broker; check [mqtt] host, port and TLS settings, and any firewall",
+        )
+    if not echoed:
+        return BROKER.fault(
+            f"{place} takes the connection, but passes no message under {root}/",
+            f"in the broker's ACL, give this user: topic readwrite {root}/#",
+        )
+    return BROKER.ok(f"{place} passes messages under {root}/")
+
+
+async def _echoes(settings: MqttSettings, root: str) -> bool:
+    """A broker drops what its ACL forbids without a word, so only a message back is proof."""
+    name = f"cpms-doctor-{secrets.token_hex(4)}"
+    topic = f"{root}/reply/{name}"
+    async with make_client(settings, name) as client:
+        await client.subscribe(topic)
+        await client.publish(topic, "{}")
+        try:
+            await asyncio.wait_for(anext(client.messages), PATIENCE_SECONDS)
+        except TimeoutError:
+            return False
+    return True
+
+
+def _check_free(settings: MqttSettings, place: str) -> Finding:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port), family=family).close()
+    except OSError as error:
+        return BROKER.fault(
+            f"the embedded broker cannot listen on {place}: {error.strerror}",
+            "choose another [mqtt] port; or, if a broker is there, set embedded = false",
+        )
+    return BROKER.ok(f"{place} is free for the embedded broker")
