@@ -23,6 +23,7 @@ from daemon.cli import (
     verify,
 )
 from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load
+from daemon.cli.doctor import doctor
 from daemon.errors import UserError
 
 app = typer.Typer(
@@ -74,6 +75,7 @@ app.command("profiles")(site_files.profiles)
 app.command("scan")(bench.scan)
 app.command("probe")(bench.probe)
 app.command("read")(bench.read)
+app.command("doctor")(doctor)
 app.command("run")(running.run)
 app.command("status")(status.status)
 app.add_typer(record.app, name="record")

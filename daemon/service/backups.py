@@ -18,6 +18,7 @@ from daemon.store.database import FILE_NAME, Store, StoreError, sync_folder
 from daemon.store.events import DaemonEvent, EventKind, add_event
 from daemon.store.lock import daemon_lock
 from daemon.store.marks import Mark, new_identity, read_marks
+from daemon.store.sharing import share_with_group
 from daemon.store.site_files import Version, latest_version
 
 _SUFFIXES = ".sqlite", ".sqlite3", ".db", ".bak"
@@ -86,7 +87,7 @@ def restore(site: Site, backup: Path, now: int, by: str | None) -> tuple[int, Pa
         copy.close()
         is_occupied = any(folder.glob(f"{FILE_NAME}*"))
         place = set_aside(folder, REPLACED, now) if is_occupied else None
-        copy.path.rename(folder / FILE_NAME)
+        share_with_group(copy.path.rename(folder / FILE_NAME))
         sync_folder(folder)
     return reach, place
 

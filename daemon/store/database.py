@@ -12,6 +12,7 @@ from sqlalchemy.exc import DBAPIError
 
 from daemon.errors import UserError
 from daemon.store import schema
+from daemon.store.sharing import share_with_group
 
 FILE_NAME = "cpms.sqlite"
 LOCK_WAIT_SECONDS = 30.0
@@ -90,6 +91,7 @@ class Store:
                 (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
                 raise DamagedData(f"{self.path} is damaged ({verdict}); {_DAMAGED}")
+            share_with_group(partial)
             partial.replace(target)
             sync_folder(target.parent)
         except (sqlite3.Error, OSError) as error:
@@ -108,6 +110,7 @@ class Store:
         connection = sqlite3.connect(
             self.path, timeout=self._lock_wait, isolation_level=None, check_same_thread=False
         )
+        share_with_group(self.path)
         try:
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA foreign_keys = ON")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from daemon.store.database import StoreError, make_folder
+from daemon.store.sharing import share_with_group
 
 FILE_NAME = "daemon.lock"
 
@@ -21,6 +22,7 @@ def daemon_lock(folder: Path) -> Iterator[None]:
         file = path.open("rb" if path.exists() else "ab")
     except OSError as error:
         raise StoreError(f"cannot write in {folder}: {error.strerror}") from error
+    share_with_group(path)
     with file:
         # A command that asks whether a daemon runs holds the lock for an instant.
         for _ in range(10):
