@@ -9,7 +9,7 @@ import aiomqtt
 from daemon.errors import UserError
 from daemon.mqtt.connection import encode, make_client, topic_root
 from daemon.service.shapes import Json
-from daemon.settings.site import MqttSettings
+from daemon.settings.broker import MqttSettings
 
 
 async def ask(

@@ -8,6 +8,7 @@ from functools import partial
 
 import aiomqtt
 
+from daemon.api.pages import position
 from daemon.mqtt.connection import encode, make_client, topic_root
 from daemon.mqtt.requests import answer
 from daemon.rules.records import Episode, Hourly
@@ -16,10 +17,11 @@ from daemon.rules.time import SECOND, iso
 from daemon.service.feed import Feed, Item
 from daemon.service.hub import Hub
 from daemon.service.recorder import Snapshot
-from daemon.service.shapes import poll_json, provisional_json
+from daemon.service.shapes import Json, poll_json, provisional_json
 from daemon.service.status_shape import schedule_json
 from daemon.service.supervision import cancel, supervise
-from daemon.settings.site import MqttSettings
+from daemon.settings.broker import MqttSettings
+from daemon.store.database import StoreError
 from daemon.store.marks import Mark
 from drivers.sample import Poll
 
@@ -119,9 +121,17 @@ class Bridge:
             "healthy": not hub.health.faults,
             "faults": hub.health.faults_json(),
             "chain": head and {"links": head.links, "head": head.hash},
+            **await asyncio.to_thread(self._position),
         }
         topic = f"{self._root}/status"
         await client.publish(topic, encode(status), qos=1, retain=True, timeout=timeout)
+
+    def _position(self) -> Json:
+        try:
+            with self._hub.store.read() as db:
+                return position(db)
+        except StoreError:
+            return {"store": None, "seq": None}
 
     async def _send_heartbeats(self, client: aiomqtt.Client) -> None:
         """At each heartbeat, and sooner when a fault comes or goes or the chain grows."""

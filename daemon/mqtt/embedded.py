@@ -7,7 +7,7 @@ from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 from amqtt.session import Session
 
-from daemon.settings.site import MqttSettings
+from daemon.settings.broker import MqttSettings
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,7 @@
 """[mqtt]."""
 
 import ipaddress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -8,16 +9,29 @@ from pydantic import SecretStr
 
 from daemon.settings.findings import Findings
 from daemon.settings.overrides import PASSWORD_VARIABLE
-from daemon.settings.site import MqttSettings
 from daemon.settings.tables import Document, Table
-from drivers.options import FilePath, Flag, Host, Options, Port, Text, duration
+from daemon.settings.tls import Tls, read_tls
+from drivers.options import FilePath, Flag, Host, Options, Port, Text, duration, one_of
 
 _LONGEST_PASSWORD = 65535  # MQTT 3.1.1, 3.1.3.5
 
 
+@dataclass(frozen=True, slots=True)
+class MqttSettings:
+    host: str
+    port: int
+    embedded: bool = False
+    username: str | None = None
+    password: SecretStr | None = None
+    heartbeat: int = 10_000  # milliseconds
+    protocol: str = "3.1.1"
+    tls: Tls | None = None
+
+
 class _Mqtt(Options):
     host: Host = "127.0.0.1"
-    port: Port = 1883
+    port: Port | None = None
+    protocol: Annotated[str, one_of(("3.1.1", "5"), {"5.0": "5", "311": "3.1.1"})] = "3.1.1"
     embedded: Flag = False
     username: Text | None = None
     password: object = None  # of any type, so that no validator's message can repeat it
@@ -36,6 +50,9 @@ def read_mqtt(document: Document) -> MqttSettings | None:
             "the embedded broker asks for no password, so it listens only on this machine; "
             'use "127.0.0.1", or set embedded = false and name the plant\'s broker',
         )
+    tls = read_tls(table)
+    if mqtt.embedded and (tls or mqtt.protocol == "5"):
+        table.fault("embedded", "that broker has neither TLS nor MQTT 5; use Mosquitto for those")
     password = None
     if table.overridden("password"):
         password = str(mqtt.password)
@@ -45,11 +62,13 @@ def read_mqtt(document: Document) -> MqttSettings | None:
         table.warn("the password is not sent without a user name; add username")
     return MqttSettings(
         host=mqtt.host,
-        port=mqtt.port,
+        port=mqtt.port or (8883 if tls else 1883),
         embedded=mqtt.embedded,
         username=mqtt.username or None,
         password=SecretStr(password) if password and mqtt.username else None,
         heartbeat=mqtt.heartbeat,
+        protocol=mqtt.protocol,
+        tls=tls,
     )
 
 

@@ -4,21 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from pydantic import SecretStr
-
 from daemon.rules.rulebook import Rulebook
+from daemon.settings.broker import MqttSettings
 from drivers.driver import BusPlan
 from drivers.values.derived import Derived
-
-
-@dataclass(frozen=True, slots=True)
-class MqttSettings:
-    host: str
-    port: int
-    embedded: bool
-    username: str | None
-    password: SecretStr | None
-    heartbeat: int  # milliseconds
 
 
 @dataclass(frozen=True, slots=True)

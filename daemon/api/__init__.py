@@ -1,0 +1,1 @@
+"""What programs may ask of cpms, whether over MQTT or over HTTP."""

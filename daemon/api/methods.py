@@ -1,0 +1,58 @@
+"""The one table of queries. They block, and only read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from daemon.api import pages
+from daemon.api.call import Answer, Call
+from daemon.api.refusals import Code, Refusal, refusing
+from daemon.errors import UserError, suggest
+from daemon.service import queries
+from daemon.service.health import read_health
+from daemon.service.listings import LISTINGS
+from daemon.service.remarks import read_remarks
+from daemon.service.status_shape import status_json
+from daemon.settings.site import Site
+from daemon.store.database import Store
+
+_SELECTION = ("channel", "from", "to")
+_PAGING = ("limit", "next")
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    params: tuple[str, ...]
+    answer: Callable[[Call], Answer]
+
+
+def query(store: Store, site: Site, now: int, name: str, params: Mapping[str, object]) -> Answer:
+    """Raises only `Refusal`. Call it off the event loop, which it asks for the daemon's health."""
+    with refusing():
+        if name not in METHODS:
+            raise Refusal(Code.UNKNOWN_METHOD, f'no method "{name[:40]}"; {suggest(name, METHODS)}')
+        method = METHODS[name]
+        for param in params:
+            if param not in method.params:
+                remedy = suggest(param, method.params) if method.params else "it takes none"
+                raise UserError(f'{name} has no param "{param[:40]}"; {remedy}')
+        with store.read() as db:
+            return method.answer(Call(db, site, now, params))
+
+
+def _status(call: Call) -> Answer:
+    at = call.time("at")
+    health = read_health(call.site.storage) if at is None else None
+    status = queries.status(call.db, call.site, call.now, at)
+    return Answer(status_json(status, read_remarks(call.db), health))
+
+
+METHODS = {
+    "status": Method((*_SELECTION, "at"), _status),
+    **{
+        name: Method((*_SELECTION, *_PAGING), partial(pages.listing_page, name))
+        for name in LISTINGS
+    },
+    "records": Method(("after", *_PAGING), pages.records_page),
+    "position": Method((), lambda call: Answer(pages.position(call.db))),
+}

@@ -1,0 +1,52 @@
+"""The methods whose answers come a page at a time."""
+
+import re
+from itertools import dropwhile, islice
+
+from sqlalchemy import Connection
+
+from daemon.api.call import Answer, Call
+from daemon.errors import UserError
+from daemon.rules.time import NEVER
+from daemon.service.feed import items_after
+from daemon.service.listings import Selection, listing
+from daemon.service.shapes import Json
+from daemon.store.marks import Mark, read_marks
+from daemon.store.records import last_seq
+
+PAGE = 5000
+RECORDS_PAGE = 500
+_LARGEST_SEQ = 2**53
+
+
+def listing_page(name: str, call: Call) -> Answer:
+    """`next` is the time of the next page's first row, and the count of rows sent for it."""
+    start, end = call.time("from") or 0, call.time("to")
+    limit = call.whole("limit", 1, PAGE, PAGE)
+    token = re.fullmatch(r"([0-9]{1,15})-([0-9]{1,9})", call.text("next") or "0-0")
+    if token is None:
+        raise UserError('"next" must be the value that the last reply gave')
+    resume, skip = int(token[1]), int(token[2])
+    wanted = Selection(call.text("channel"), max(start, resume), NEVER if end is None else end)
+    rows = listing(call.db, call.site, name, wanted)
+    page = list(islice(dropwhile(lambda row: row[0] < resume, rows), skip, skip + limit + 1))
+    result = [row for _, row in page[:limit]]
+    if len(page) <= limit:
+        return Answer(result)
+    time = page[limit][0]
+    before = sum(at == time for at, _ in page[:limit]) + (skip if time == resume else 0)
+    return Answer(result, f"{time}-{before}")
+
+
+def position(db: Connection) -> Json:
+    """Which store this is, and its newest sequence number."""
+    return {"store": f"{read_marks(db)[Mark.STORE]:012x}", "seq": last_seq(db)}
+
+
+def records_page(call: Call) -> Answer:
+    """The position goes beside it, as an empty page would not show that the store is another."""
+    after = call.whole("next", 0, _LARGEST_SEQ, call.whole("after", 0, _LARGEST_SEQ, 0))
+    limit = min(call.whole("limit", 1, PAGE, RECORDS_PAGE), RECORDS_PAGE)
+    items = items_after(call.db, call.site, after, limit)
+    more = str(items[-1].seq) if items and items[-1].seq < last_seq(call.db) else None
+    return Answer([item.json for item in items], more, position(call.db))
