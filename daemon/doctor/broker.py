@@ -9,7 +9,8 @@ from aiomqtt.exceptions import MqttConnectError
 
 from daemon.doctor.finding import Check, Finding
 from daemon.mqtt.connection import make_client, topic_root
-from daemon.settings.site import MqttSettings, Site
+from daemon.settings.broker import MqttSettings
+from daemon.settings.site import Site
 
 BROKER = Check("broker")
 PATIENCE_SECONDS = 5.0

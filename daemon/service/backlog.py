@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 from daemon.store.database import sync_folder
 from daemon.store.events import DaemonEvent
 from daemon.store.packing import pack_batch, unpack_batch
+from daemon.store.sharing import share_with_group
 from daemon.store.site_files import Version
 from drivers.sample import Sample
 
@@ -124,6 +125,7 @@ class Backlog:
                 os.fsync(file.fileno())
                 size = os.fstat(file.fileno()).st_size
             if not self._file_size:
+                share_with_group(self._path)
                 sync_folder(self._path.parent)
         except OSError:
             return False

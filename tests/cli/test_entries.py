@@ -184,3 +184,13 @@ def test_a_failed_check_can_be_passed_under_a_new_name(plant):
     record(plant, "site-file", hour=0.6)
     record(plant, "check", "renamed", "--pass", hour=0.7)
     assert len(of_limit(plant)) == 1
+
+
+def test_a_run_is_marked_once_and_ends_after_its_start(plant):
+    def mark(edge, hour):
+        return "record", f"run-{edge}", "spring", 1, "--by", "tech", "--at", iso(at(hour))
+
+    assert "record its start first" in plant.refused(*mark("end", 2))
+    plant.ok(*mark("start", 1))
+    assert "void it first" in plant.refused(*mark("start", 2))
+    assert "run 1 of test spring ends" in plant.ok(*mark("end", 2))

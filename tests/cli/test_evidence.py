@@ -2,6 +2,10 @@
 
 import json
 import re
+import sqlite3
+from contextlib import closing
+from hashlib import sha256
+from pathlib import Path
 
 import pytest
 
@@ -111,3 +115,25 @@ def test_audit_lists_who_changed_what_in_the_order_that_it_was_done(plant):
         "site-file 3, by engineer (file): the site file applies from 2026-03-01 18:00:00-06:00",
         "entry 4, by engineer (cli): entry 2 voided: wrong tank",
     ]
+
+
+def test_the_head_is_what_the_manual_says(plant):
+    def digest(cells):
+        cells = [cell.hex() if isinstance(cell, bytes) else cell for cell in cells]
+        return sha256(json.dumps(cells, separators=(",", ":")).encode()).digest()
+
+    manual = (Path(__file__).parents[2] / "docs/evidence.md").read_text()
+    last = bytes(32)
+    with closing(sqlite3.connect(plant.site.storage / "cpms.sqlite")) as db:
+        for link in db.execute("SELECT id, facts, first, last, hour FROM chain").fetchall():
+            _, facts, *span, _ = link
+            columns = re.findall(r"`(\w+)`", re.search(rf"\| `{facts}` \|(.*)", manual)[1])
+            if facts == "sample_blocks":
+                columns.append("(SELECT name FROM channels WHERE id = channel_id)")
+            query = f"SELECT id, {', '.join(columns)} FROM {facts} WHERE id BETWEEN ? AND ?"
+            rows = [
+                digest(sha256(cell).digest() if isinstance(cell, bytes) else cell for cell in row)
+                for row in db.execute(query, span)
+            ]
+            last = digest([last, *link, sha256(b"".join(rows)).digest()])
+    assert last.hex() in plant.ok("verify")

@@ -2,7 +2,7 @@ import pytest
 
 from daemon.rules.entries import BathChange, Reading
 from daemon.rules.rulebook import Bounds
-from tests.support.rules import at, book, judge, schedule, steady, with_channel
+from tests.support.rules import at, book, hours_of, judge, schedule, steady, with_channel
 
 ALWAYS = book(schedule(), signal=False)
 TANK = book(schedule())
@@ -136,3 +136,12 @@ def test_each_good_sample_of_an_inline_instrument_is_a_reading():
 def test_a_dead_inline_instrument_is_downtime():
     rules = with_channel(ALWAYS, "tension", polled=True)
     assert judge(rules, steady("tension", None, 0, 1), 1).spans("no_data") == [(0, None, 1, None)]
+
+
+def test_each_stay_on_a_step_is_a_record():
+    facts = readings([*range(41), 44]) + readings([46], 36.0)
+    stays = [
+        (hours_of(one.start), hours_of(one.end), one.figures["interval_hours"])
+        for one in judge(ALWAYS, facts).steps
+    ]
+    assert stays == [(0, 40, 1), (40, 46, 4), (46, None, 1)]
