@@ -1,8 +1,9 @@
 """One query as a method sees it, and what the method gives back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sqlalchemy import Connection
 
@@ -12,14 +13,19 @@ from daemon.service.times import parse_time
 from daemon.settings.site import Site
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Call:
     """A number among the params may be written as text, as in a URL."""
 
-    db: Connection
+    open_store: Callable[[], Connection]
     site: Site
     now: int
     params: Mapping[str, object]
+
+    @cached_property
+    def db(self) -> Connection:
+        """Opened only if needed, so that the daemon's health can be had when the store cannot."""
+        return self.open_store()
 
     def text(self, name: str) -> str | None:
         value = self.params.get(name)

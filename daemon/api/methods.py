@@ -1,10 +1,11 @@
 """The one table of queries. They block, and only read."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
-from daemon.api import pages
+from daemon.api import catalogue, pages
 from daemon.api.call import Answer, Call
 from daemon.api.refusals import Code, Refusal, refusing
 from daemon.errors import UserError, suggest
@@ -36,8 +37,8 @@ def query(store: Store, site: Site, now: int, name: str, params: Mapping[str, ob
             if param not in method.params:
                 remedy = suggest(param, method.params) if method.params else "it takes none"
                 raise UserError(f'{name} has no param "{param[:40]}"; {remedy}')
-        with store.read() as db:
-            return method.answer(Call(db, site, now, params))
+        with ExitStack() as held:
+            return method.answer(Call(lambda: held.enter_context(store.read()), site, now, params))
 
 
 def _status(call: Call) -> Answer:
@@ -47,12 +48,23 @@ def _status(call: Call) -> Answer:
     return Answer(status_json(status, read_remarks(call.db), health))
 
 
+def _health(call: Call) -> Answer:
+    if (health := read_health(call.site.storage)) is None:
+        raise Refusal(Code.UNAVAILABLE, "the daemon does not say how it is doing; try again")
+    return Answer(health)
+
+
 METHODS = {
     "status": Method((*_SELECTION, "at"), _status),
     **{
         name: Method((*_SELECTION, *_PAGING), partial(pages.listing_page, name))
         for name in LISTINGS
     },
+    **{
+        rows.__name__: Method(("channel", *_PAGING), partial(pages.short_page, rows))
+        for rows in (catalogue.channels, catalogue.limits, catalogue.checks)
+    },
+    "health": Method((), _health),
     "records": Method(("after", *_PAGING), pages.records_page),
     "position": Method((), lambda call: Answer(pages.position(call.db))),
 }

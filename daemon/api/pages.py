@@ -1,6 +1,7 @@
 """The methods whose answers come a page at a time."""
 
 import re
+from collections.abc import Callable, Iterable
 from itertools import dropwhile, islice
 
 from sqlalchemy import Connection
@@ -8,6 +9,7 @@ from sqlalchemy import Connection
 from daemon.api.call import Answer, Call
 from daemon.errors import UserError
 from daemon.rules.time import NEVER
+from daemon.service import queries
 from daemon.service.feed import items_after
 from daemon.service.listings import Selection, listing
 from daemon.service.shapes import Json
@@ -29,7 +31,9 @@ def listing_page(name: str, call: Call) -> Answer:
     resume, skip = int(token[1]), int(token[2])
     wanted = Selection(call.text("channel"), max(start, resume), NEVER if end is None else end)
     rows = listing(call.db, call.site, name, wanted)
-    page = list(islice(dropwhile(lambda row: row[0] < resume, rows), skip, skip + limit + 1))
+    resumed = enumerate(dropwhile(lambda row: row[0] < resume, rows))
+    unsent = (row for number, row in resumed if number >= skip or row[0] > resume)
+    page = list(islice(unsent, limit + 1))
     result = [row for _, row in page[:limit]]
     if len(page) <= limit:
         return Answer(result)
@@ -38,9 +42,19 @@ def listing_page(name: str, call: Call) -> Answer:
     return Answer(result, f"{time}-{before}")
 
 
+def short_page(rows: Callable[[Call], Iterable[Json]], call: Call) -> Answer:
+    """Of a list that is quickly made whole. `next` is the count of rows sent."""
+    start, channel = call.whole("next", 0, _LARGEST_SEQ, 0), call.text("channel")
+    end = start + call.whole("limit", 1, PAGE, PAGE)
+    queries.check_known(call.db, call.site, channel)
+    found = [row for row in rows(call) if channel in (None, row["channel"])]
+    return Answer(found[start:end], str(end) if end < len(found) else None)
+
+
 def position(db: Connection) -> Json:
     """Which store this is, and its newest sequence number."""
-    return {"store": f"{read_marks(db)[Mark.STORE]:012x}", "seq": last_seq(db)}
+    store = read_marks(db)[Mark.STORE]
+    return {"store": f"{store:012x}" if store >= 0 else None, "seq": last_seq(db)}
 
 
 def records_page(call: Call) -> Answer:

@@ -17,6 +17,9 @@ class Code(StrEnum):
     TOO_LARGE = "too_large"
     UNKNOWN_METHOD = "unknown_method"
     BAD_PARAMS = "bad_params"
+    FORBIDDEN = "forbidden"
+    ID_REUSED = "id_reused"
+    BUSY = "busy"
     UNAVAILABLE = "unavailable"
     INTERNAL = "internal"
 

@@ -1,31 +1,44 @@
-"""The asking side of a query, as a SCADA system would do it."""
+"""The asking side of a request, as a SCADA system would do it."""
 
 import asyncio
 import json
 import secrets
+from contextlib import suppress
+from typing import Any
 
 import aiomqtt
 
 from daemon.errors import UserError
-from daemon.mqtt.connection import encode, make_client, topic_root
+from daemon.mqtt.connection import encode, topic_root
+from daemon.mqtt.link import Link, Refused
 from daemon.service.shapes import Json
-from daemon.settings.broker import MqttSettings
+from daemon.settings.broker import MqttSettings, is_plain_topic
+
+_BUSY_PAUSE_SECONDS = 0.2
 
 
 async def ask(
-    settings: MqttSettings, site_id: str, method: str, params: Json, timeout: float
+    settings: MqttSettings,
+    site_id: str,
+    method: str,
+    params: Json,
+    timeout: float,
+    client: str | None = None,
+    request_id: str | None = None,
 ) -> object:
     """The result, with all its pages joined."""
-    name, root = f"cpms-query-{secrets.token_hex(4)}", topic_root(site_id)
+    identifier = f"cpms-query-{secrets.token_hex(4)}"
+    if client is not None and (not client or "/" in client or not is_plain_topic(client)):
+        raise UserError("--client: must be a short name with no /, + or #")
     rows: list[object] = []
     try:
-        async with make_client(settings, name) as client:
-            await client.subscribe(f"{root}/reply/{name}", qos=1)
+        asker = _Asker(settings, identifier, topic_root(site_id), client or identifier)
+        async with asker.link:
+            await asker.link.subscribe(asker.reply_topic, qos=1)
             while True:
-                request = {"method": method, "params": params}
-                await client.publish(f"{root}/request/{name}", encode(request), qos=1)
+                request = {"id": request_id or secrets.token_hex(8), "method": method}
                 async with asyncio.timeout(timeout):
-                    reply = json.loads((await anext(client.messages)).payload)
+                    reply = await asker.call({**request, "params": params})
                 if "error" in reply:
                     raise UserError(reply["error"]["message"])
                 if not isinstance(reply["result"], list):
@@ -33,10 +46,39 @@ async def ask(
                 rows += reply["result"]
                 if "next" not in reply:
                     return rows
-                params = {**params, "next": reply["next"]}
+                params, request_id = {**params, "next": reply["next"]}, None
+    except Refused as refusal:
+        raise UserError(f"{refusal}; check its ACL, or give another --client") from None
     except aiomqtt.MqttError as error:
         raise UserError(f"no MQTT broker at {settings.host}:{settings.port}: {error}") from None
     except TimeoutError:
         raise UserError(
-            f"site {site_id} did not answer within {timeout:g} s; is its daemon running?"
+            f"site {site_id} did not answer within {timeout:g} s; is its daemon running, and does "
+            "the broker's ACL let this client ask?"
         ) from None
+
+
+class _Asker:
+    def __init__(self, settings: MqttSettings, identifier: str, root: str, client: str) -> None:
+        self._request_topic = f"{root}/request/{client}"
+        self.reply_topic = f"{root}/reply/{client}"
+        self._payloads = asyncio.Queue[bytes | bytearray]()
+        self.link = Link(
+            settings, identifier, lambda _, one: self._payloads.put_nowait(one.payload)
+        )
+
+    async def call(self, request: Json) -> dict[str, Any]:
+        while True:
+            await self.link.acknowledged(self.link.post(self._request_topic, encode(request)))
+            reply = await self._reply_to(request["id"])
+            if reply.get("error", {}).get("code") != "busy":
+                return reply
+            await asyncio.sleep(_BUSY_PAUSE_SECONDS)
+
+    async def _reply_to(self, request_id: object) -> dict[str, Any]:
+        """Another program may be using the same name."""
+        while True:
+            with suppress(ValueError):
+                reply = json.loads(await self._payloads.get())
+                if isinstance(reply, dict) and reply.get("id") == request_id:
+                    return reply

@@ -3,33 +3,35 @@
 import asyncio
 import logging
 import secrets
+from collections.abc import Coroutine
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import aiomqtt
 
-from daemon.api.pages import position
-from daemon.mqtt.connection import encode, make_client, topic_root
-from daemon.mqtt.requests import answer
-from daemon.rules.records import Episode, Hourly
+from daemon.mqtt import delivery
+from daemon.mqtt.connection import encode, topic_root
+from daemon.mqtt.desk import Desk
+from daemon.mqtt.flat import Flat
+from daemon.mqtt.heartbeat import WILL, Heartbeat
+from daemon.mqtt.link import Link, Refused
+from daemon.mqtt.live import Live
+from daemon.rules.records import Episode
 from daemon.rules.status import ScheduleStatus
-from daemon.rules.time import SECOND, iso
-from daemon.service.feed import Feed, Item
 from daemon.service.hub import Hub
 from daemon.service.recorder import Snapshot
-from daemon.service.shapes import Json, poll_json, provisional_json
+from daemon.service.shapes import provisional_json
 from daemon.service.status_shape import schedule_json
 from daemon.service.supervision import cancel, supervise
+from daemon.service.writer import STORE
 from daemon.settings.broker import MqttSettings
-from daemon.store.database import StoreError
-from daemon.store.marks import Mark
 from drivers.sample import Poll
 
 log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
-WAITING_POLLS = 2000
-BATCH = 100
+_GOODBYE_SECONDS = 2.0
 
 
 async def serve_mqtt(hub: Hub, settings: MqttSettings) -> None:
@@ -45,152 +47,126 @@ async def serve_mqtt(hub: Hub, settings: MqttSettings) -> None:
                 await listening.wait()
             await bridge.run()
     finally:
+        hub.health.faults.pop(delivery.FAULT, None)
         await cancel(*brokers)
+
+
+async def _together(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Until one of them fails."""
+    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        await cancel(*tasks)
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 class Bridge:
     def __init__(self, hub: Hub, settings: MqttSettings) -> None:
         self._hub = hub
         self._settings = settings
+        self._address = f"{settings.host}:{settings.port}"
         self._root = topic_root(hub.site.id)
-        self._polls: asyncio.Queue[Poll] | None = None
+        self._desk = Desk(hub, settings, self._root)
+        self._heartbeat = Heartbeat(hub, settings.heartbeat)
+        self._live: Live | None = None
         self._provisional: dict[str, Episode] = {}
-        self._fault: str | None = None
+        self._schedules: dict[str, ScheduleStatus | None] = {}
+        self._causes: set[str] = set()
+        """Of the present trouble. The log has each once."""
 
     def polled(self, poll: Poll) -> None:
-        """Live values are for now only: those that cannot be sent are in the journal."""
-        if self._polls is not None:
-            if self._polls.full():
-                self._polls.get_nowait()
-            self._polls.put_nowait(poll)
+        try:
+            if self._live:
+                self._live.polled(poll)
+        except Exception as error:  # the poll must still be stored
+            self._warn(f"cannot publish the values of {poll.device}: {error!r}")
 
     def committed(self, snapshot: Snapshot) -> None:
-        if self._polls is not None:
+        if self._live or STORE in self._hub.health.faults:
             self._provisional |= {episode.id: episode for episode in snapshot.provisional}
+        else:
+            self._provisional.clear()
 
     async def run(self) -> None:
-        address = f"{self._settings.host}:{self._settings.port}"
+        await _together(self._keep_connected(), *self._desk.workers())
+
+    async def _keep_connected(self) -> None:
         # Two PCs given the same site id by mistake must not throw each other off the broker.
         identifier = f"cpms-{self._hub.site.id}-{secrets.token_hex(3)}"
-        # The broker sends the will at a time that cannot be known now.
-        offline = encode({"online": False, "time": None})
-        will = aiomqtt.Will(f"{self._root}/status", offline, qos=1, retain=True)
+        will = aiomqtt.Will(f"{self._root}/status", WILL, qos=1, retain=True)
+        is_away = False
         while True:
             try:
-                async with make_client(self._settings, identifier, will) as client:
-                    log.info("connected to the MQTT broker at %s", address)
-                    self._fault = None
-                    await self._session(client)
+                async with Link(self._settings, identifier, self._desk.hear, will) as link:
+                    log.info("connected to the MQTT broker at %s", self._address)
+                    is_away, self._causes = False, set()
+                    await self._session(link)
             except aiomqtt.MqttError as error:
-                if self._fault is None:
-                    log.warning("no MQTT broker at %s (%s); polling goes on", address, error)
-                self._fault = str(error)
+                lead = "still no connection to" if is_away else "no MQTT broker at"
+                self._warn(f"{lead} {self._address} ({error}); polling goes on", str(error))
+                is_away = True
             await asyncio.sleep(RECONNECT_SECONDS)
 
-    async def _session(self, client: aiomqtt.Client) -> None:
-        client.pending_calls_threshold = 2 * BATCH
-        await client.subscribe(f"{self._root}/request/+", qos=1)
-        self._polls = polls = asyncio.Queue[Poll](WAITING_POLLS)
-        jobs = (
-            self._send_heartbeats(client),
-            self._send_polls(client, polls),
-            self._send_records(client),
-            self._send_changes(client),
-            self._answer_requests(client),
-        )
-        tasks = [asyncio.create_task(job) for job in jobs]
+    def _warn(self, text: str, cause: str | None = None) -> None:
+        if (cause or text) not in self._causes:
+            self._causes.add(cause or text)
+            log.warning("%s", text)
+
+    async def _session(self, link: Link) -> None:
+        hub, settings = self._hub, self._settings
+        flat = Flat(hub, link, self._root) if settings.flat else None
+        self._live = Live(link, self._root, settings.by_exception, flat)
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            await _together(
+                link.lost(),
+                self._send_heartbeats(link, flat),
+                delivery.deliver_records(hub, link, self._root),
+                self._send_changes(link),
+                *([flat.run()] if flat else []),
+            )
         finally:
-            self._polls = None
-            await cancel(*tasks, patience=0.1)
-            await asyncio.gather(*tasks, return_exceptions=True)
+            self._live = None
+            if flat:
+                flat.go_offline()
             # A client that says goodbye cancels its will, so it has to say this itself.
             with suppress(aiomqtt.MqttError):
-                await self._send_status(client, online=False, timeout=2)
+                goodbye = await self._heartbeat.message(online=False)
+                ticket = link.post(f"{self._root}/status", goodbye, retain=True)
+                await link.acknowledged(ticket, _GOODBYE_SECONDS)
 
-    async def _send_status(
-        self, client: aiomqtt.Client, online: bool, timeout: float | None = None
-    ) -> None:
-        hub = self._hub
-        head = hub.snapshot.head
-        status = {
-            "online": online,
-            "time": iso(hub.clock()),
-            "healthy": not hub.health.faults,
-            "faults": hub.health.faults_json(),
-            "chain": head and {"links": head.links, "head": head.hash},
-            **await asyncio.to_thread(self._position),
-        }
-        topic = f"{self._root}/status"
-        await client.publish(topic, encode(status), qos=1, retain=True, timeout=timeout)
-
-    def _position(self) -> Json:
+    async def _publish(self, link: Link, topic: str, payload: str, retain: bool) -> None:
         try:
-            with self._hub.store.read() as db:
-                return position(db)
-        except StoreError:
-            return {"store": None, "seq": None}
+            await link.acknowledged(link.post(f"{self._root}/{topic}", payload, retain))
+        except Refused as refusal:
+            self._warn(f"{refusal}; check its ACL")
 
-    async def _send_heartbeats(self, client: aiomqtt.Client) -> None:
-        """At each heartbeat, and sooner when a fault comes or goes or the chain grows."""
-        hub = self._hub
+    async def _send_heartbeats(self, link: Link, flat: Flat | None) -> None:
+        await self._desk.open(link)  # first, so that whoever sees us online can ask
         while True:
-            said = dict(hub.health.faults), hub.snapshot.head
-            await self._send_status(client, online=True)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._settings.heartbeat / SECOND):
-                    while said == (hub.health.faults, hub.snapshot.head):
-                        await hub.next_commit.wait()
+            await self._publish(link, "status", await self._heartbeat.message(True), retain=True)
+            if flat:
+                flat.beat()
+            await self._heartbeat.due()
 
-    async def _send_polls(self, client: aiomqtt.Client, polls: asyncio.Queue[Poll]) -> None:
-        while True:
-            poll = await polls.get()
-            await client.publish(f"{self._root}/live/{poll.device}", encode(poll_json(poll)))
-
-    async def _send_records(self, client: aiomqtt.Client) -> None:
-        """In order, and counted as delivered only once the broker has acknowledged them."""
-        feed = Feed(self._hub, Mark.MQTT)
-        while True:
-            items = await feed.next(BATCH)
-            # An older hour that a late fact revised must not displace the retained newest one.
-            sent = [
-                client.publish(self._topic(item), encode(item.json), qos=1, retain=item.is_newest)
-                for item in items
-            ]
-            results = await asyncio.gather(*sent, return_exceptions=True)
-            for item, result in zip(items, results, strict=True):
-                if isinstance(result, BaseException):
-                    raise result
-                feed.delivered(item)
-
-    def _topic(self, item: Item) -> str:
-        of = f"/{item.record.channel}" if isinstance(item.record, Hourly) else ""
-        return f"{self._root}/{item.category}{of}"
-
-    async def _send_changes(self, client: aiomqtt.Client) -> None:
-        sent: dict[str, ScheduleStatus] = {}
+    async def _send_changes(self, link: Link) -> None:
+        sent = self._schedules = dict.fromkeys(self._schedules)
         while True:
             commit = self._hub.next_commit
-            episodes, self._provisional = self._provisional, {}
-            for episode in episodes.values():
-                topic = f"{self._root}/{episode.category}"
-                await client.publish(topic, encode(provisional_json(episode)), qos=1)
-            for name, status in self._hub.snapshot.schedules.items():
+            for name, episode in list(self._provisional.items()):
+                await self._publish(
+                    link, episode.category, encode(provisional_json(episode)), False
+                )
+                if self._provisional.get(name) is episode:
+                    del self._provisional[name]
+            schedules = self._hub.snapshot.schedules
+            for name in sent.keys() - schedules.keys():
+                await self._publish(link, f"schedules/{name}", "", retain=True)
+                del sent[name]
+            for name, status in schedules.items():
                 if sent.get(name) != status:
-                    topic = f"{self._root}/schedules/{name}"
-                    await client.publish(topic, encode(schedule_json(status)), qos=1, retain=True)
+                    payload = encode(schedule_json(status))
+                    await self._publish(link, f"schedules/{name}", payload, retain=True)
                     sent[name] = status
             await commit.wait()
-
-    async def _answer_requests(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            if message.retain or not message.payload:
-                continue  # left on the broker earlier, or the clearing of one that was
-            reply = await asyncio.to_thread(self._reply, message.payload)
-            asker = message.topic.value.rpartition("/")[2]
-            await client.publish(f"{self._root}/reply/{asker}", reply, qos=1)
-
-    def _reply(self, payload: bytes) -> str:
-        return encode(answer(payload, self._hub.store, self._hub.site, self._hub.clock()))

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from daemon.errors import UserError
+from daemon.rules.time import MINUTE
 from daemon.service.admission import admit
 from daemon.service.journal import Transaction, timeline_of, transaction, version_of
 from daemon.service.queries import stored_samples
 from daemon.service.remarks import read_remarks
+from daemon.service.times import local_text
 from daemon.settings.site import Site
 from daemon.store import records
 from daemon.store.database import Store
@@ -23,7 +25,14 @@ from daemon.store.entries import (
     read_entries,
 )
 from daemon.store.records import Difference
+from daemon.store.requests import Origin, recall, remember
 from daemon.store.site_files import add_version, latest_version
+
+RETRY_WITHIN = 15 * MINUTE
+
+
+class IdReused(UserError):
+    """A client gave a command the id of an earlier one."""
 
 
 def record(
@@ -33,15 +42,20 @@ def record(
     signature: Signature,
     now: int,
     place: Callable[[str], str] = str,
+    origin: Origin | None = None,
 ) -> tuple[Entry[Fact], bool]:
     """The entry, and whether it is new: the same fact twice is stored once."""
     with transaction(store, site, now) as work:
-        if twin := _twin(work, fact):
-            return twin, False
-        admit(work, fact, place)
-        entry = work.add(fact, signature)
-        _reissue(work, fact)
-        return entry, True
+        if origin and (earlier := _made_before(work, origin)):
+            return earlier, False
+        entry = twin = _twin(work, fact)
+        if entry is None:
+            admit(work, fact, place)
+            entry = work.add(fact, signature)
+            _reissue(work, fact)
+        if origin:
+            remember(work.db, origin, entry.id, now)
+        return entry, twin is None
 
 
 def backdate_site_file(store: Store, site: Site, time: int, by: str, now: int) -> None:
@@ -63,6 +77,25 @@ def backdate_site_file(store: Store, site: Site, time: int, by: str, now: int) -
                 )
         add_version(work.db, version_of(site), now, time, by)
         work.timeline, work.since = timeline_of(work.db, site), time
+
+
+def _made_before(work: Transaction, origin: Origin) -> Entry[Fact] | None:
+    """An id acts once. Only what is surely the same command again may be told that it is done.
+
+    A client that counts from 1 again may well send the same value under the same id, for a new
+    reading. Unless it names the time, that can be told from a retry only by how late it comes.
+    """
+    done = recall(work.db, origin)
+    if done is None:
+        return None
+    is_retry = origin.is_dated or abs(work.now - done.time) <= RETRY_WITHIN
+    if done.digest == origin.digest and is_retry:
+        return entry_numbered(work.db, done.entry)
+    raise IdReused(
+        f"this client used that id for entry {done.entry}, at "
+        f"{local_text(done.time, work.site.zone)}, so nothing was recorded now; "
+        "if this is a new command, send it with a new id"
+    )
 
 
 def _twin(work: Transaction, fact: Fact) -> Entry[Fact] | None:

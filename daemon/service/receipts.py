@@ -16,6 +16,7 @@ from daemon.service.wording import bounds_text, due_text, fact_text, span_text
 from daemon.settings.site import Site
 from daemon.store.database import Store
 from daemon.store.entries import Entry, Fact
+from daemon.store.requests import Origin
 from drivers.durations import format_duration
 from drivers.sample import GOOD
 
@@ -27,11 +28,14 @@ class Receipt:
     lines: list[str]
 
 
-def enter(store: Store, form: str, fields: Fields, via: str) -> Receipt:
+def enter(
+    store: Store, form: str, fields: Fields, via: str, origin: Origin | None = None
+) -> Receipt:
     site, now = fields.site, fields.now
     fact, signature = FORMS[form](fields), sign(fields, via)
     fields.finish()
-    entry, is_new = commands.record(store, site, fact, signature, now, fields.place)
+    entry, is_new = commands.record(store, site, fact, signature, now, fields.place, origin)
+    fact = entry.fact
     await_daemon(store)
     with store.read() as db:
         rulebook = timeline_of(db, site).at(fact.time)

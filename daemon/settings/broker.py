@@ -1,19 +1,48 @@
 """[mqtt]."""
 
 import ipaddress
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import SecretStr
+from pydantic import BeforeValidator, SecretStr
 
 from daemon.settings.findings import Findings
 from daemon.settings.overrides import PASSWORD_VARIABLE
 from daemon.settings.tables import Document, Table
 from daemon.settings.tls import Tls, read_tls
-from drivers.options import FilePath, Flag, Host, Options, Port, Text, duration, one_of
+from drivers.options import (
+    FilePath,
+    Flag,
+    Host,
+    Options,
+    Port,
+    Text,
+    duration,
+    one_of,
+    parse_choice,
+    parse_number,
+    parse_text,
+    shown,
+)
 
 _LONGEST_PASSWORD = 65535  # MQTT 3.1.1, 3.1.3.5
+_LONGEST_TOPIC = 200
+
+COMMANDS = (
+    *("reading", "drops", "addition", "bath-change", "operating", "idle", "calibration"),
+    *("maintenance", "out-of-control", "back-in-service", "check", "alarm", "run-start"),
+    *("run-end", "cause", "ack", "void"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class ByException:
+    """Deadbands are by channel, in its unit."""
+
+    max_silence: int
+    deadbands: Mapping[str, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +55,41 @@ class MqttSettings:
     heartbeat: int = 10_000  # milliseconds
     protocol: str = "3.1.1"
     tls: Tls | None = None
+    commands: frozenset[str] = frozenset()
+    response_prefix: str | None = None
+    flat: bool = False
+    by_exception: ByException | None = None
+
+
+def is_plain_topic(topic: str) -> bool:
+    """Whether it names one topic, and no broker would hang up on it."""
+    return len(topic) <= _LONGEST_TOPIC and topic.isprintable() and not {"+", "#"} & set(topic)
+
+
+def _parse_commands(value: object) -> frozenset[str]:
+    names = [name for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+    if not isinstance(names, list):
+        raise ValueError(f'cannot be {shown(value)}; name each one, like ["ack", "reading"]')
+    return frozenset(map(parse_choice(COMMANDS), names))
+
+
+def _parse_prefix(value: object) -> str:
+    prefix = parse_text(value).removesuffix("/") + "/"
+    levels = prefix.split("/")
+    if not is_plain_topic(prefix) or prefix == "/" or prefix.startswith("$"):
+        raise ValueError(f'cannot be {shown(value)}; write the start of a topic, like "scada/in/"')
+    if levels[0] == "spBv1.0" or (levels[0] == "cpms" and levels[2:3] != ["reply"]):
+        raise ValueError('would let a reply pass for data; choose another, like "scada/in/"')
+    return prefix
+
+
+def _parse_deadbands(value: object) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise ValueError(f"cannot be {shown(value)}; write a table like {{ scrubber_dp = 0.1 }}")
+    bands = {name: parse_number(band) for name, band in value.items()}
+    if min(bands.values(), default=0) < 0:
+        raise ValueError("cannot be negative; give the change to pass over, in the channel's unit")
+    return bands
 
 
 class _Mqtt(Options):
@@ -37,6 +101,12 @@ class _Mqtt(Options):
     password: object = None  # of any type, so that no validator's message can repeat it
     password_file: FilePath | None = None
     heartbeat: Annotated[int, duration("100ms", "1h")] = 10_000
+    commands: Annotated[frozenset[str], BeforeValidator(_parse_commands)] = frozenset()
+    response_prefix: Annotated[str | None, BeforeValidator(_parse_prefix)] = None
+    flat: Flag = False
+    report_by_exception: Flag = False
+    max_silence: Annotated[int, duration("1s", "1h")] = 60_000
+    deadbands: Annotated[dict[str, float] | None, BeforeValidator(_parse_deadbands)] = None
 
 
 def read_mqtt(document: Document) -> MqttSettings | None:
@@ -60,6 +130,8 @@ def read_mqtt(document: Document) -> MqttSettings | None:
         password = _read_password(table, mqtt.password_file)
     if password and not mqtt.username:
         table.warn("the password is not sent without a user name; add username")
+    if mqtt.response_prefix and mqtt.protocol == "3.1.1":
+        table.warn('has no effect without protocol = "5"', "response_prefix")
     return MqttSettings(
         host=mqtt.host,
         port=mqtt.port or (8883 if tls else 1883),
@@ -69,7 +141,22 @@ def read_mqtt(document: Document) -> MqttSettings | None:
         heartbeat=mqtt.heartbeat,
         protocol=mqtt.protocol,
         tls=tls,
+        commands=mqtt.commands,
+        response_prefix=mqtt.response_prefix,
+        flat=mqtt.flat,
+        by_exception=_by_exception(table, mqtt),
     )
+
+
+def _by_exception(table: Table, mqtt: _Mqtt) -> ByException | None:
+    for name in mqtt.deadbands or ():
+        table.refer("deadbands", name, "channels")
+    if mqtt.report_by_exception:
+        return ByException(mqtt.max_silence, mqtt.deadbands or {})
+    for key in "max_silence", "deadbands":
+        if key in table:
+            table.warn("has no effect without report_by_exception = true", key)
+    return None
 
 
 def refuse_written_password(file: dict[str, object], findings: Findings) -> None:

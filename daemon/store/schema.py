@@ -112,6 +112,18 @@ chain = Table(
     Column("hash", LargeBinary, nullable=False),
 )
 
+# The commands that programs have sent, by client and id.
+requests = Table(
+    "requests",
+    metadata,
+    Column("via", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("digest", LargeBinary, nullable=False),
+    Column("entry", Integer, nullable=False),
+    Column("time", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 # What is derived from it. Every revision of a record stays; only `latest` is ever changed.
 
 records = Table(

@@ -42,6 +42,15 @@ def upgrade() -> None:
         sa.Column("digest", sa.LargeBinary, nullable=False),
         sa.Column("hash", sa.LargeBinary, nullable=False),
     )
+    op.create_table(
+        "requests",
+        sa.Column("via", sa.Text, primary_key=True),
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("digest", sa.LargeBinary, nullable=False),
+        sa.Column("entry", sa.Integer, nullable=False),
+        sa.Column("time", sa.Integer, nullable=False),
+        sqlite_with_rowid=False,
+    )
     _take_in_earlier_facts(op.get_bind())
 
 

@@ -1,0 +1,136 @@
+"""Takes SCADA's requests, refuses at once what is past a limit, and answers the rest in threads."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from daemon.api.call import Answer
+from daemon.api.commands import Command, act
+from daemon.api.methods import query
+from daemon.api.refusals import Code, Refusal, refusing
+from daemon.mqtt.connection import encode
+from daemon.mqtt.link import Link, Refused
+from daemon.mqtt.requests import BadRequest, Id, Request, parse
+from daemon.mqtt.turns import Rates, Turns
+from daemon.service.forms import FORMS, LONGEST_NAME
+from daemon.service.hub import Hub
+from daemon.settings.broker import MqttSettings, is_plain_topic
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class _Job:
+    id: Id
+    topic: str
+    properties: Properties | None
+    work: Callable[[], Answer]
+
+    def reply(self) -> str:
+        try:
+            with refusing():
+                return encode({"id": self.id, **self.work().json()})
+        except Refusal as refusal:
+            return _error(self.id, refusal)
+
+
+def _error(request_id: Id, refusal: Refusal) -> str:
+    return encode({"id": request_id, **refusal.json()})
+
+
+class Desk:
+    """It outlasts connections. Commands have their own queue, so that none waits for a report."""
+
+    def __init__(self, hub: Hub, settings: MqttSettings, root: str) -> None:
+        self._hub = hub
+        self._enabled = settings.commands
+        self._root = root
+        self._prefixes = tuple(filter(None, (f"{root}/reply/", settings.response_prefix)))
+        self._link: Link | None = None
+        self._rates = Rates()
+        self._queries, self._commands = Turns[_Job](), Turns[_Job]()
+        self._last_command = 0
+        self._was_refused = False
+
+    def workers(self) -> list[Coroutine[Any, Any, None]]:
+        return [self._answer(self._queries), self._answer(self._commands)]
+
+    async def open(self, link: Link) -> None:
+        self._link, self._was_refused, topic = link, False, f"{self._root}/request/+"
+        link.cut_long_messages()
+        if link.is_v5:
+            # So that a retained request is known as one even as it is published.
+            options = SubscribeOptions(qos=1, retainAsPublished=True)
+            (granted,) = await link.subscribe(topic, options=options)
+        else:
+            (granted,) = await link.subscribe(topic, qos=1)
+        if getattr(granted, "is_failure", False):
+            log.warning("the MQTT broker will pass on no request; let cpms read %s", topic)
+
+    def hear(self, link: Link, message: MQTTMessage) -> None:
+        above, _, client = message.topic.rpartition("/")
+        if message.retain or not message.payload or above != f"{self._root}/request":
+            return  # left on the broker earlier, or the clearing of one that was
+        topic, properties, request_id = f"{self._root}/reply/{client}", None, None
+        if correlation := getattr(message.properties, "CorrelationData", None):
+            properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+            properties.CorrelationData = correlation
+        wanted = getattr(message.properties, "ResponseTopic", None)
+        if wanted and is_plain_topic(wanted) and wanted.startswith(self._prefixes):
+            topic = wanted
+        try:
+            request = parse(message.payload)
+            request_id = request.id
+            if wanted not in (None, topic):
+                below = " or ".join(self._prefixes)
+                raise BadRequest(request_id, f"the response topic must be a plain one in {below}")
+            if len(client) > LONGEST_NAME or not client.isprintable():
+                raise BadRequest(request_id, f"a client's name has at most {LONGEST_NAME} letters")
+            self._rates.admit(client)
+            turns = self._commands if request.method in FORMS else self._queries
+            turns.put(client, _Job(request_id, topic, properties, self._work(client, request)))
+        except Refusal as refusal:
+            request_id = refusal.id if isinstance(refusal, BadRequest) else request_id
+            # At QoS 0, so that a flood of these holds no record back.
+            link.send(topic, _error(request_id, refusal), properties=properties)
+
+    def _work(self, client: str, request: Request) -> Callable[[], Answer]:
+        hub, method = self._hub, request.method
+        if method not in FORMS:
+            return lambda: query(hub.store, hub.site, hub.clock(), method, request.params)
+        if method not in self._enabled:
+            remedy = f'add "{method}" to commands in the site file\'s [mqtt] section'
+            raise Refusal(Code.FORBIDDEN, f"this site does not take that command; {remedy}")
+        # Dated as it arrives, not when its turn comes; and two that come together are still two.
+        now = hub.clock()
+        self._last_command = self._last_command + 1 if 0 <= self._last_command - now < 1000 else now
+        is_doubted = "clock" in hub.health.faults
+        command = Command("mqtt", client, request.id, method, request.params)
+        return partial(act, hub.store, hub.site, command, self._last_command, is_doubted)
+
+    async def _answer(self, turns: Turns[_Job]) -> None:
+        while True:
+            job = await turns.get()
+            reply = await asyncio.to_thread(job.reply)
+            # With no broker the reply is lost, and the client asks again.
+            with suppress(aiomqtt.MqttError):
+                if link := self._link:
+                    await self._send(link, job, reply)
+
+    async def _send(self, link: Link, job: _Job, reply: str) -> None:
+        try:
+            await link.acknowledged(link.post(job.topic, reply, properties=job.properties))
+        except Refused as refusal:
+            if not self._was_refused:
+                log.warning("%s; check its ACL and its limit on a message's size", refusal)
+            self._was_refused = True
