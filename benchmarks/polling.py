@@ -26,7 +26,7 @@ def collectd(folder, port, broker):
     collect = "\n".join(f'Collect "c{n}"' for n in range(CHANNELS))
     hosts = [
         f'<Host "d{n}">\nAddress "127.0.0.1"\nPort "{port}"\n'
-        f'<Slave {n}>\n{collect}\n</Slave>\n</Host>'
+        f"<Slave {n}>\n{collect}\n</Slave>\n</Host>"
         for n in range(1, DEVICES + 1)
     ]
     lines = [
@@ -91,7 +91,11 @@ def _watch(processes, listener, seconds):
     spent = {name: rig.cpu_seconds(one.pid) - before[name] for name, one in processes.items()}
     values = count(start, heard.stat().st_size)
     return {
-        name: (100 * spent[name] / seconds, rig.resident_mib(one.pid), values.get(name, 0) / seconds)
+        name: (
+            100 * spent[name] / seconds,
+            rig.resident_mib(one.pid),
+            values.get(name, 0) / seconds,
+        )
         for name, one in processes.items()
     }
 

@@ -17,7 +17,7 @@ from drivers.driver import BusPlan, DevicePlan, Link, Outcome, Reading
 from drivers.health import Health
 from drivers.listening import listen
 from drivers.quality import BACKED_OFF, OVERRUN
-from drivers.sample import Clock, Poll, Sample
+from drivers.sample import Clock, Poll, new_sample
 
 _LONGEST_BACK_OFF = 20.0
 
@@ -136,6 +136,6 @@ class _Poller:
         while (time := self._clock()) == device.stamp:  # noqa: ASYNC110
             await asyncio.sleep(0.001)
         device.stamp = time
-        samples = tuple([Sample(time, name, value, quality) for name, value, quality in readings])
+        samples = tuple([new_sample((time, *reading)) for reading in readings])
         self._emit(Poll(device.plan.name, time, samples, outcome.cause, seconds, outcome.readings))
         return readings

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Final, NamedTuple
 
 GOOD: Final = "good"
@@ -23,6 +24,10 @@ class Sample(NamedTuple):
     channel: str
     value: float | None
     quality: str = GOOD
+
+
+new_sample: Callable[[tuple[int, str, float | None, str]], Sample] = partial(tuple.__new__, Sample)
+"""`Sample(*row)` at twice the speed: a named tuple's own constructor is Python code."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,11 @@ def backup(
     with open_store(site) as store:
         written = backups.back_up(store, site, target, wallclock.now())
     print(f"Wrote {written} ({written.stat().st_size / 1e6:,.1f} MB).")
+    if fault := backups.fault_in(written):
+        print(
+            f"FAULT: the store is not sound, nor is this copy: {fault}. Keep the earlier backups."
+        )
+        raise typer.Exit(1)
     for file in backups.thin_out(written, keep) if keep else ():
         print(f"Deleted {file}.")
 
@@ -30,6 +35,12 @@ def backup(
 def restore(
     backup: Annotated[Path, typer.Argument(help="A file that cpms backup wrote.")],
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who restores it.")] = None,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="Add what the present store has gained since.")
+    ] = False,
+    unsound: Annotated[
+        bool, typer.Option("--unsound", help="Take a backup whose hash chain is broken.")
+    ] = False,
     site_file: Annotated[
         bool, typer.Option("--site-file", help="Only print the site file that it holds.")
     ] = False,
@@ -44,7 +55,7 @@ def restore(
         return
     site = load(config)
     by = None if by is None else signed_by(by, site)
-    reach, place = backups.restore(site, backup, wallclock.now(), by)
+    reach, place = backups.restore(site, backup, wallclock.now(), by, merge=merge, unsound=unsound)
     print(f"Restored. The records reach to {local_text(max(0, reach), site.zone)}.")
     if place:
         print(f"The store that was there is now in {place}.")

@@ -1,5 +1,6 @@
 """The `cpms` command: which commands there are, and how a mistake reaches the user."""
 
+import gc
 import io
 import os
 import sys
@@ -111,6 +112,8 @@ def simulate(
 
 
 def main() -> None:
+    # Samples are made by the million and hold no cycles, so looking for those is mostly waste.
+    gc.set_threshold(50_000, 5, 10)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a user's letters
     try:

@@ -1,7 +1,7 @@
 """A file as samples."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -14,14 +14,11 @@ from daemon.importing.options import ImportOptions
 from daemon.importing.table import open_table
 from daemon.importing.times import Times, UnplacedTime
 from daemon.importing.values import BAD, Target, Values
-from drivers.sample import GOOD, Sample
+from drivers.sample import GOOD, Sample, new_sample
 from drivers.units import canonical
 
 _REMARK = re.compile(r"\s*(?:#.*|\D+)", re.DOTALL)
 _SUMMARY = re.compile(r"(?:totals?|sum|average|avg|mean|min|max|minimum|maximum|count):?", re.I)
-
-# A named tuple's own constructor is Python code, and would take a third of the time.
-_sample: Callable[[tuple[int, str, float | None, str]], Sample] = partial(tuple.__new__, Sample)
 
 
 def read_samples(
@@ -99,7 +96,7 @@ class _Reader:
                     if (cell := cells[index]) and not cell.isspace():
                         value = read_value(cell, target)
                         verdict = BAD if value is None and quality == GOOD else quality
-                        samples.append(_sample((time, target.channel, value, verdict)))
+                        samples.append(new_sample((time, target.channel, value, verdict)))
                     elif single and quality != GOOD:
                         samples.append(Sample(time, target.channel, None, quality))
             except CellError as error:

@@ -1,5 +1,6 @@
 """One channel: its hourly records, and the rules that watch it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from daemon.rules.ampere_hours import Meter
@@ -9,11 +10,21 @@ from daemon.rules.index import AnyWatch
 from daemon.rules.records import Hourly, Record
 from daemon.rules.rulebook import Channel
 from daemon.rules.time import MINUTE, NEVER, Moment
+from daemon.rules.watch import Watch, heeding
 from drivers.sample import GOOD, Sample
 
 
+class _Shortlist:
+    """Outside the dataclass's fields, so that no checkpoint holds it."""
+
+    __slots__ = ("readers",)
+
+    def shortlist(self, watches: Iterable[Watch]) -> None:
+        self.readers = heeding(watches, "elapse", "reading", "failure")
+
+
 @dataclass(slots=True)
-class ChannelMonitor:
+class ChannelMonitor(_Shortlist):
     channel: Channel
     filling: Accumulator
     quarters: list[Period] = field(default_factory=list)
@@ -30,7 +41,7 @@ class ChannelMonitor:
         time, _, value, quality = sample
         # Sums of anything greater could overflow.
         if value is None or quality != GOOD or not -1e100 < value < 1e100:
-            for watch in self.watches:
+            for watch in self.readers:
                 watch.elapse(clock, time, out)
                 watch.failure(clock, sample, out)
             return
@@ -42,10 +53,13 @@ class ChannelMonitor:
             else:
                 self.filling.add(value)
         self.judged = judged
-        for watch in self.watches:
+        for watch in self.readers:
             watch.elapse(clock, time, out)
             watch.reading(clock, time, value, judged, out)
-        if judged and time >= self.next_minute:
+        if not clock.running:
+            for watch in self.watches:
+                watch.idle(clock.at(time), out)
+        elif judged and time >= self.next_minute:
             self.next_minute = time - time % MINUTE + MINUTE
             so_far = self.hour_so_far(clock.at(time))
             for watch in self.watches:

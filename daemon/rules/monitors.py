@@ -50,6 +50,8 @@ class Monitors:
             for name, monitor in source.channels.items()
         }
         self._renew_waivers()
+        for source in state.sources.values():
+            source.shortlist()
 
     def source(self, name: str, time: int) -> SourceMonitor:
         """The source's monitor, brought up to `time`, or begun there by its first fact."""
@@ -71,7 +73,7 @@ class Monitors:
             return None
         source = self.source(channel.source or UNSOURCED, time)
         if name not in source.channels:
-            self._begin_channel(source, channel, time)
+            source.shortlist_also(self._begin_channel(source, channel, time))
         return self.routes[name]
 
     def change_rulebook(self, time: int, rulebook: Rulebook) -> None:
@@ -138,6 +140,7 @@ class Monitors:
         for channel in self.index.channels_of.get(name, ()):
             if channel.name not in source.channels:
                 self._begin_channel(source, channel, time)
+        source.shortlist()
 
     def _evidence(self, member: str) -> Evidence:
         """A copy of what any source already knows of this tank, under today's signal."""
@@ -147,7 +150,7 @@ class Monitors:
         evidence.signal = self.index.holder(signal).take_over(evidence.signal) if signal else None
         return evidence
 
-    def _begin_channel(self, source: SourceMonitor, channel: Channel, time: int) -> None:
+    def _begin_channel(self, source: SourceMonitor, channel: Channel, time: int) -> ChannelMonitor:
         now = source.clock.at(time)
         earliest = max(
             hour_start(time, self.index.timezone), self._state.retired_at.get(channel.name, 0)
@@ -160,6 +163,7 @@ class Monitors:
         self._tune(monitor, channel, now)
         source.channels[channel.name] = monitor
         self.routes[channel.name] = (source, monitor)
+        return monitor
 
     def _tune(self, monitor: ChannelMonitor, channel: Channel, now: Moment) -> None:
         monitor.channel = channel

@@ -1,6 +1,6 @@
 """One source: its operating clock, and the channels that are judged by it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from daemon.rules.calendar import Boundary
@@ -11,10 +11,26 @@ from daemon.rules.episodes import Tracker
 from daemon.rules.index import AnyWatch
 from daemon.rules.operating import Evidence, any_operating
 from daemon.rules.records import Record
+from daemon.rules.watch import Watch, heeding
+
+_TIMED = "elapse", "settle"
+
+
+class _Shortlist:
+    """Outside the dataclass's fields, so that no checkpoint holds it."""
+
+    __slots__ = ("timed",)
+
+    def start_list(self, watches: Iterable[Watch]) -> None:
+        self.timed = heeding(watches, *_TIMED)
+
+    def shortlist_also(self, channel: ChannelMonitor) -> None:
+        channel.shortlist(channel.watches)
+        self.timed += heeding(channel.watches, *_TIMED)
 
 
 @dataclass(slots=True)
-class SourceMonitor:
+class SourceMonitor(_Shortlist):
     """It exists from the source's first fact: before that there is no record at all."""
 
     unknown: Tracker
@@ -33,6 +49,12 @@ class SourceMonitor:
         yield from self.own_watches
         for channel in self.channels.values():
             yield from channel.watches
+
+    def shortlist(self) -> None:
+        """Once it is made or loaded, and whenever its watches have changed."""
+        self.start_list(self.own_watches)
+        for channel in self.channels.values():
+            self.shortlist_also(channel)
 
     def approach(self, time: int, out: list[Record]) -> None:
         """Make the changes of state before `time`. A fact at `time` may still prevent one there."""
@@ -70,7 +92,7 @@ class SourceMonitor:
         """Bring every rule up to `time`, after the facts at that time."""
         self.catch_up(time, out)
         self.decide(time, out)
-        for watch in self.watches():
+        for watch in self.timed:
             watch.settle(self.clock, time, out)
 
     def end_quarter(self, time: int, boundary: Boundary, out: list[Record]) -> None:
@@ -94,5 +116,5 @@ class SourceMonitor:
         clock = self.clock
         if clock.state is State.UNKNOWN and time > clock.since.time:
             self.unknown.fail(clock.since, out)
-        for watch in self.watches():
+        for watch in self.timed:
             watch.elapse(clock, time, out)

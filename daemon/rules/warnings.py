@@ -69,11 +69,8 @@ class Outlook(Watch):
     def identity(self) -> tuple[object, ...]:
         return *Watch.identity(self), self.rule.average
 
-    def reading(
-        self, clock: OperatingClock, time: int, value: float, judged: bool, out: list[Record]
-    ) -> None:
-        if self.warning.is_open and not clock.running:
-            self.warning.clear(clock.at(time), out)
+    def idle(self, now: Moment, out: list[Record]) -> None:
+        self.warning.clear(now, out)
 
     def minute(self, so_far: Period, out: list[Record]) -> None:
         left = self.ends_at - so_far.end.time

@@ -1,6 +1,6 @@
 """The shape shared by every rule that watches a channel or a source."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -64,6 +64,9 @@ class Watch:
     ) -> None:
         """A good sample. It is `judged` if the source operates and nothing waives it."""
 
+    def idle(self, now: Moment, out: list[Record]) -> None:
+        """A good sample while the source is idle, after `reading`."""
+
     def failure(self, clock: OperatingClock, sample: Sample, out: list[Record]) -> None:
         """A sample that is not good."""
 
@@ -81,6 +84,15 @@ class Watch:
 
     def midnight(self, now: Moment, days_left: dict[Cadence, int], out: list[Record]) -> None:
         """A day in site time has finished."""
+
+
+def heeding(watches: Iterable[Watch], *events: str) -> tuple[Watch, ...]:
+    """Those that override one of these events. Most of a sample's cost is in calling the rest."""
+    return tuple(
+        watch
+        for watch in watches
+        if any(getattr(type(watch), event) is not getattr(Watch, event) for event in events)
+    )
 
 
 @dataclass(slots=True)

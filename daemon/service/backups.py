@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from daemon.errors import UserError
 from daemon.rules.time import to_datetime
 from daemon.service.derive import no_progress
+from daemon.service.merging import carry_over
 from daemon.service.verify import journal_fault
 from daemon.settings.load import site_id_in
 from daemon.settings.site import Site
@@ -50,6 +51,12 @@ def back_up(store: Store, site: Site, target: Path, now: int) -> Path:
     return target
 
 
+def fault_in(backup: Path) -> str | None:
+    """What would keep this copy from being restored."""
+    with Store(backup.parent, name=backup.name) as copy, copy.read() as db:
+        return journal_fault(db, no_progress)
+
+
 def thin_out(newest: Path, keep: int) -> list[Path]:
     """Delete all but so many dated copies of the same store.
 
@@ -71,18 +78,28 @@ def site_file_in(backup: Path) -> str:
         return version.text
 
 
-def restore(site: Site, backup: Path, now: int, by: str | None) -> tuple[int, Path | None]:
+def restore(
+    site: Site, backup: Path, now: int, by: str | None, *, merge: bool, unsound: bool
+) -> tuple[int, Path | None]:
     """Give how far the restored records reach, and where the store that was there has gone."""
     folder = site.storage
     with daemon_lock(folder), _opened(backup, folder) as (copy, version):
         if (other := site_id_in(version.text, version.overrides)) != site.id:
             raise UserError(f'{backup} is a backup of site "{other}", and this is "{site.id}"')
         with copy.write() as db:
-            if fault := journal_fault(db, no_progress):
-                raise UserError(f"{backup} is not sound: {fault}; nothing was changed")
-            new_identity(db)
             text = f"the store was restored from {backup.name.encode(errors='replace').decode()}"
+            if fault := journal_fault(db, no_progress):
+                if not unsound:
+                    raise UserError(
+                        f"{backup} is not sound: {fault}. Nothing was changed; use another "
+                        "backup, or take this one as it is with --unsound"
+                    )
+                text += f", though {fault}"
             add_event(db, DaemonEvent(now, EventKind.RESTORED, text, by=by), now)
+            if merge:
+                with Store(folder) as present, present.read() as later:
+                    carry_over(later, db, now)
+            new_identity(db)
             reach = read_marks(db)[Mark.REACH]
         copy.close()
         is_occupied = any(folder.glob(f"{FILE_NAME}*"))

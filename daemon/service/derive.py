@@ -85,13 +85,14 @@ def rederive(
     return engine
 
 
-def extend(db: Connection, engine: Engine, samples: list[Sample], through: int, now: int) -> None:
-    """Go on from the records' reach, when these samples are all that the journal has gained."""
+def extend(db: Connection, engine: Engine, samples: list[Sample], through: int, now: int) -> bool:
+    """Go on, when these samples are all that the journal has gained. Say if a record came of it."""
     after = engine.state.now
     hours, episodes = _split(engine.run(samples, (), through))
     stored = records.hours_ending(db, after, through) if hours else []
     stored += records.episodes_like(db, episodes.values())
-    records.issue(db, records.differences(stored, [*hours, *episodes.values()]), now)
+    records.issue(db, changes := records.differences(stored, [*hours, *episodes.values()]), now)
+    return bool(changes)
 
 
 def compare(

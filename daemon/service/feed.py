@@ -75,15 +75,22 @@ class Feed:
 
     async def next(self, limit: int) -> list[Item]:
         """What follows the last item that was delivered. It waits until there is some."""
-        hub = self._hub
+        hub, key = self._hub, f"feed {self._mark}"
         while True:
-            commit = hub.next_commit
+            commit, seq = hub.next_commit, hub.snapshot.seq
             try:
-                if items := await asyncio.to_thread(self._read, hub.cursors.get(self._mark), limit):
-                    return items
-            except StoreError:
-                pass  # the daemon's own commits meet the fault, and report it
+                items = await asyncio.to_thread(self._read, hub.cursors.get(self._mark), limit)
+            except StoreError as error:
+                if isinstance(error, DamagedData):  # the daemon's own commits report any other
+                    hub.health.report(key, f"records cannot be delivered: {error}")
+                await commit.wait()
+                continue
+            hub.health.clear(key, "records are being delivered again")
+            if items:
+                return items
             await commit.wait()
+            while hub.snapshot.seq == seq:
+                await hub.next_commit.wait()
 
     def delivered(self, item: Item) -> None:
         self._hub.cursors[self._mark] = item.store, item.seq

@@ -4,13 +4,13 @@ import asyncio
 import logging
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from pathlib import Path
 
 from daemon.service.hub import Hub
 from daemon.service.retention import prune_step
 from daemon.service.systemd import notify, watchdog_seconds
 from daemon.store.aside import damaged_stores
-from daemon.store.database import StoreError
+from daemon.store.database import StoreBusy, StoreError
 
 ROUND_SECONDS = 2.0
 _PRUNE_EVERY_SECONDS = 3600
@@ -20,29 +20,40 @@ async def watch_disk(hub: Hub) -> None:
     health = hub.health
     while True:
         folder, low = hub.site.storage, hub.site.keeping.low_space
-        free = health.free_bytes = (await asyncio.to_thread(shutil.disk_usage, folder)).free
+        free, damaged = await asyncio.to_thread(_look_at, folder)
+        health.free_bytes = free
         if free < low:
             text = f"the disk of {folder} has less than {low / 1e6:,.0f} MB free; free some space"
             health.report("disk", text, logging.WARNING)
         elif free >= 1.05 * low:
             health.clear("disk", "the disk has enough free space again")
-        if damaged := await asyncio.to_thread(damaged_stores, folder):
+        if damaged:
             health.report(
                 "damage",
-                f"earlier records are in a damaged store, in {damaged[-1]}; restore a backup, "
-                "then move that folder elsewhere",
+                f"earlier records are in a damaged store, in {damaged[-1]}, and with them any "
+                "standing idle or maintenance entry; restore a backup with --merge, then move "
+                "that folder elsewhere",
             )
         else:
             health.clear("damage", "the damaged store has been moved away")
         await asyncio.sleep(ROUND_SECONDS)
 
 
+def _look_at(folder: Path) -> tuple[int, list[Path]]:
+    return shutil.disk_usage(folder).free, damaged_stores(folder)
+
+
 async def keep_retention(hub: Hub) -> None:
     while True:
         await hub.next_commit.wait()
         pruned = False
-        with suppress(StoreError):  # the daemon's own commits meet the fault, and report it
+        try:
             pruned = await asyncio.to_thread(prune_step, hub.store, hub.site)
+            hub.health.clear("retention", "old samples are being deleted again")
+        except StoreBusy:
+            pass
+        except StoreError as error:
+            hub.health.report("retention", f"old samples cannot be deleted: {error}")
         await asyncio.sleep(ROUND_SECONDS if pruned else _PRUNE_EVERY_SECONDS)
 
 

@@ -1,14 +1,17 @@
 """Storing a file's samples: all of them, or none."""
 
 import hashlib
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import lt
 from pathlib import Path
 
 from daemon.errors import UserError
 from daemon.rules.entries import Reading
+from daemon.rules.rulebook import Bounds
 from daemon.rules.time import HOUR, NEVER
 from daemon.service.admission import measured_channel, possible_values
 from daemon.service.conflicts import OnConflict
@@ -90,24 +93,27 @@ class _Importer:
             channel.name: possible_values(channel, by_hand=False)
             for channel in work.site.rulebook.channels
         }
+        self._rows: list[tuple[int, list[Sample]]] = []
         self._checked: set[tuple[int, str]] = set()
 
     def take(self, rows: Rows) -> None:
-        held: dict[int, dict[str, list[tuple[int, Sample]]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
         count = 0
-        for line, samples in rows:
-            for sample in samples:
-                held[sample.time // HOUR][sample.channel].append((line, sample))
-            count += len(samples)
+        for row in rows:
+            self._rows.append(row)
+            count += len(row[1])
             if count >= HELD_AT_MOST:
-                self._store(held)
-                held.clear()
-                count = 0
-        self._store(held)
+                self._store()
+                self._rows, count = [], 0
+        self._store()
 
-    def _store(self, held: dict[int, dict[str, list[tuple[int, Sample]]]]) -> None:
+    def _line(self, sample: Sample) -> int:
+        return next(line for line, samples in self._rows if any(one is sample for one in samples))
+
+    def _store(self) -> None:
+        held: dict[int, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
+        for _, samples in self._rows:
+            for sample in samples:
+                held[sample[0] // HOUR][sample[1]].append(sample)
         db = self._work.db
         names = {name for by_channel in held.values() for name in by_channel}
         ids = channel_ids(db, names)
@@ -131,7 +137,7 @@ class _Importer:
     def _new_samples(
         self,
         channel: str,
-        found: list[tuple[int, Sample]],
+        found: list[Sample],
         fixed: dict[int, Sample],
         replaceable: dict[int, Sample],
     ) -> Series:
@@ -141,8 +147,13 @@ class _Importer:
         again: dict[int, Sample] = {}
         possible = self._valid[channel]
         low = possible.min or 0
-        for line, sample in found:
-            time, _, value, quality = sample
+        if not (fixed or replaceable) and (plain := _plain(found, possible)):
+            self._check(found[0], found[-1])
+            tally.stored += len(found)
+            tally.channels.add(channel)
+            return plain
+        for written in found:
+            time, _, value, quality = sample = written
             if value is not None and quality == GOOD and possible.excess(value):
                 sample = sample._replace(quality=UNDER_RANGE if value < low else OVER_RANGE)
             old = new.get(time) or fixed.get(time) or replaceable.get(time)
@@ -158,10 +169,11 @@ class _Importer:
                 tally.replaced += 1
                 new[time] = sample
             else:
-                raise self._conflict(line, sample, old, time in new, time in fixed)
+                raise self._conflict(self._line(written), sample, old, time in new, time in fixed)
         series = Series(channel)
         if all_kept := again | new:
-            self._check(channel, all_kept, found)
+            ends = min(all_kept), max(all_kept)
+            self._check(*(next(one for one in found if one.time == time) for time in ends))
             for time, _, value, quality in all_kept.values():
                 series.add(time, value, quality)
             tally.stored += len(new)
@@ -169,19 +181,19 @@ class _Importer:
             tally.channels.add(channel)
         return series
 
-    def _check(self, channel: str, new: dict[int, Sample], found: list[tuple[int, Sample]]) -> None:
-        """The oldest and the newest sample of an hour stand for it."""
+    def _check(self, oldest: Sample, newest: Sample) -> None:
+        """These two stand for their hour."""
         work, tally = self._work, self._tally
-        for time in min(new), max(new):
-            line = next(line for line, sample in found if sample.time == time)
-            place = f"{self._file}, row {line}"
-            work.check_time(time, place)
-            if (key := (work.timeline.number_at(time), channel)) not in self._checked:
-                try:
+        for sample in oldest, newest:
+            time, channel, _, _ = sample
+            try:
+                work.check_time(time, "")
+                if (key := (work.timeline.number_at(time), channel)) not in self._checked:
                     measured_channel(work, channel, time)
-                except UserError as error:
-                    raise UserError(f"{place}: {error}") from None
-                self._checked.add(key)
+                    self._checked.add(key)
+            except UserError as error:
+                cause = str(error).removeprefix(": ")
+                raise UserError(f"{self._file}, row {self._line(sample)}: {cause}") from None
             tally.first, tally.last = min(tally.first, time), max(tally.last, time)
 
     def _conflict(
@@ -200,3 +212,13 @@ class _Importer:
             f"{local_text(sample.time, self._work.site.zone)} is {shown(sample)}, but "
             f"{'an earlier row' if in_file else 'the store'} has {shown(old)}. {remedy}"
         )
+
+
+def _plain(found: list[Sample], possible: Bounds) -> Series | None:
+    """The usual hour, all good, possible and in order, needs no look at each sample."""
+    times, channels, values, qualities = zip(*found, strict=True)
+    if set(qualities) != {GOOD} or None in values or not all(map(lt, times, times[1:])):
+        return None
+    if possible.excess(min(values)) or possible.excess(max(values)):
+        return None
+    return Series(channels[0], array("q", times), array("d", values), list(qualities))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from operator import itemgetter
 
-from daemon.rules.time import DAY, MINUTE
+from daemon.rules.time import DAY, MINUTE, SECOND
 from daemon.service import misdating
 from daemon.service.backlog import Backlog, Batch
 from daemon.service.health import Health
@@ -14,13 +14,13 @@ from daemon.service.hub import Hub
 from daemon.service.journal import version_of
 from daemon.service.standby import Standby
 from daemon.service.timekeeper import EARLIEST, SMALL_STEP, Stance, Timekeeper
+from daemon.service.tripwire import Tripwire
 from daemon.service.wallclock import Clocks
 from daemon.service.writer import STORE, Writer
 from daemon.settings.site import Site
 from daemon.store.database import DamagedData, Store, StoreError, WrongStore
 from daemon.store.events import DaemonEvent, EventKind
 from daemon.store.marks import Mark, read_marks
-from daemon.store.site_files import Version
 from drivers.quality import CLOCK_UNSET
 from drivers.sample import Poll, Sample
 
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 COMMIT_EVERY_SECONDS = 1.0
 PATIENCE_SECONDS = 0.4
 """A batch that the store has not taken by then goes to the backlog's file."""
+_HELD_UP = 10 * SECOND
 _STANDBY_AFTER = 3
 """Batches. So long a wait for a busy store is still no reason to judge them twice."""
 
@@ -46,10 +47,11 @@ class Intake:
         self._after = keeper.now() - 1
         self._samples: list[Sample] = []
         self._events: list[DaemonEvent] = []
-        self._version: Version | None = version_of(site)
+        self._version = version_of(site)
         self._writing: asyncio.Task[None] | None = None
         self._standby: Standby | None = None
         self._unjudged: list[Batch] = []
+        self._tripwire, self._wake = Tripwire(site.rulebook), asyncio.Event()
         if damage:
             with suppress(StoreError):  # the first commit meets it again
                 self.writer.replace_damaged(damage)
@@ -62,6 +64,8 @@ class Intake:
             )
             poll = replace(poll, samples=tuple(undated))
         self._samples += poll.samples
+        if self._tripwire.trips(poll):
+            self._wake.set()
         self.hub.polled(poll)
 
     def note(self, kind: EventKind, text: str) -> None:
@@ -71,16 +75,31 @@ class Intake:
         """Samples taken until now fall under the old file, and later ones under this."""
         self._cut()
         self.hub.site, self._version = site, version_of(site)
-        self._backlog.limit = site.keeping.buffer
+        self._backlog.limit, self._tripwire = site.keeping.buffer, Tripwire(site.rulebook)
 
     async def run(self, stop: asyncio.Event) -> None:
-        loop = asyncio.get_running_loop()
-        while not stop.is_set():
-            next_tick = loop.time() + COMMIT_EVERY_SECONDS
-            await self.tick(PATIENCE_SECONDS)
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(next_tick):
-                    await stop.wait()
+        loop, stopping = asyncio.get_running_loop(), asyncio.create_task(stop.wait())
+        stopping.add_done_callback(lambda _: self._wake.set())
+        try:
+            while not stop.is_set():
+                self._wake.clear()
+                timer = loop.call_later(COMMIT_EVERY_SECONDS, self._wake.set)
+                due = self._keeper.now() + round(COMMIT_EVERY_SECONDS * SECOND)
+                await self.tick(PATIENCE_SECONDS)
+                await self._wake.wait()
+                timer.cancel()
+                self.note_hold_up(due)
+        finally:
+            stopping.cancel()
+
+    def note_hold_up(self, due: int) -> None:
+        """A suspended PC or a frozen process takes no samples, and no commit is missing after."""
+        start, now = max(due, self._after + 1), self._keeper.now()
+        if any(event.until for event in self._events) or now - start < _HELD_UP:
+            return
+        if not any(start <= sample.time < now - _HELD_UP // 2 for sample in self._samples):
+            text = "the PC was suspended, or the daemon was held up"
+            self._events.append(DaemonEvent(start, EventKind.GAP, text, now))
 
     async def tick(self, patience: float | None = None) -> None:
         self._cut()
@@ -128,8 +147,8 @@ class Intake:
             self._after = through - 1 if not samples else samples[0].time - 1
             start = self._after + 1
             self._events = [replace(one, time=start) for one in self._events if not one.until]
-        batch = Batch(self._after, through, samples, tuple(self._events), self._version)
-        self._after, self._events, self._version = through, [], None
+        batch = Batch(self._version, self._after, through, samples, tuple(self._events))
+        self._after, self._events = through, []
         self._backlog.add(batch)
         self._unjudged.append(batch)
 
@@ -141,7 +160,7 @@ class Intake:
         if event := keeper.check(marks[Mark.ACCEPTED]):
             log.warning("%s", event.text)
             self._events.append(event)
-        if doubt := keeper.doubt():
+        if doubt := keeper.doubt() or keeper.lag():
             health.report("clock", doubt)
         else:
             health.clear("clock", "the PC's clock is believed again")
@@ -187,7 +206,7 @@ class Intake:
                 keeper.resume(marks)
                 self._backlog.forget(self._backlog.through)
                 self._samples, self._events, self._unjudged = [], [], []
-                self._after, self._version = wall - 1, version_of(hub.site)
+                self._after = wall - 1
 
 
 def _first_look(store: Store) -> tuple[dict[Mark, int], str | None]:

@@ -65,7 +65,7 @@ def last_moment(fact: Fact) -> int:
     return -1 if isinstance(fact, Remark) else fact.time
 
 
-def _first_effect(fact: Fact) -> int:
+def first_effect(fact: Fact) -> int:
     if isinstance(fact, CheckDone):
         return fact.time - HOUR  # a failed one reaches back to the start of its hour
     return NEVER if isinstance(fact, Remark | RunMarker) else fact.time
@@ -93,7 +93,7 @@ class Transaction:
             self.newest = max(last_moment(one.fact) for one in standing)
         else:
             self.newest = max(self.newest, last_moment(fact))
-        self.since = min(self.since, _first_effect(fact))
+        self.since = min(self.since, first_effect(fact))
         return entry
 
     def go_back_to(self, time: int) -> None:

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from daemon.errors import UserError
-from daemon.rules.time import DAY, SECOND
+from daemon.rules.time import DAY, QUARTER, SECOND
 from daemon.service.journal import Transaction, last_moment, transaction
 from daemon.service.timekeeper import EARLIEST, LONGEST_ABSENCE, Stance, Timekeeper
 from daemon.service.times import local_text
@@ -35,16 +35,18 @@ def entry_time(store: Store, site: Site, clocks: Clocks) -> int:
 
 
 def is_false_start(db: Connection, wall: int, vouched: bool) -> bool:
-    """Whether the clock has come back into a silence that a daemon crossed less than a day ago.
+    """Whether the clock has come back into a silence that a daemon crossed only lately.
 
-    That silence was then the clock's own error, and what was stored after it is misdated.
+    That silence was then the clock's own error, and what was stored after it is misdated. But the
+    error may be the present one, so with no time service behind it, little is ever struck out.
     """
     reach, struck = read_marks(db)[Mark.REACH], last_event(db, EventKind.RETRACTED)
     gaps = read_events(db, [EventKind.GAP]) if vouched or reach - wall > _CLEARLY_AHEAD else []
     silences = [(gap.time, gap.until or 0) for gap in gaps if not struck or gap.id > struck.id]
     if not struck and (vouched or reach - wall > LONGEST_ABSENCE):
         silences += ((_FIRST_RELEASE, s.time) for s in read_events(db, [EventKind.STARTED])[:1])
-    return any(start <= wall < end and reach - end < DAY for start, end in silences)
+    lately = DAY if vouched else QUARTER
+    return any(start <= wall < end and reach - end < lately for start, end in silences)
 
 
 def retract(store: Store, site: Site, now: int, by: str | None) -> None:

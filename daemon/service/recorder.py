@@ -19,9 +19,11 @@ from daemon.store.checkpoints import save_checkpoint
 from daemon.store.database import Store
 from daemon.store.events import DaemonEvent, EventKind, add_event, last_event
 from daemon.store.marks import Mark, read_marks, write_marks
+from daemon.store.records import last_seq
 from daemon.store.site_files import Version, read_timeline
 from drivers.sample import Sample
 
+SAMPLES_PER_COMMIT = 50_000
 CHECKPOINT_EVERY = 5 * MINUTE
 QUIET_FOR_AT_MOST = 5 * SECOND
 """With nothing to store, time is moved on only this often, to spare the flash."""
@@ -41,6 +43,7 @@ class Snapshot:
     schedules: dict[str, ScheduleStatus] = field(default_factory=dict)
     exclusions: Exclusions = field(default_factory=Exclusions)
     head: Head | None = None
+    seq: int | None = None
     provisional: tuple[Episode, ...] = ()
 
 
@@ -54,6 +57,7 @@ class _Running:
     """The time of the first fact that the journal holds beyond the records' reach."""
     saved_at: int
     head: Head
+    seq: int
     unsealed: int
 
 
@@ -62,7 +66,7 @@ class Recorder:
         self._store = store
         self._progress = progress
         self._running: _Running | None = None
-        self._version: Version | None = None
+        self._adopted: Version | None = None
         self._ids: dict[str, int] = {}
         self._covered = -1
         self.marks = dict.fromkeys(Mark, -1)
@@ -90,19 +94,22 @@ class Recorder:
             if changed := {mark: value for mark, value in marks.items() if value != before[mark]}:
                 write_marks(db, changed)
         self._running, self._covered, self.marks = running, through, marks
+        self._adopted = batches[-1].version if through > before[Mark.RAN] else None
         engine = running.engine
         left_out = engine.exclusions.within(through, NEVER)
-        return Snapshot(schedule_statuses(engine.state), left_out, running.head)
+        return Snapshot(schedule_statuses(engine.state), left_out, running.head, running.seq)
 
     def start_over(self) -> None:
         """The store has been changed under it."""
-        self._running, self._covered = None, -1
+        self._running, self._adopted, self._covered = None, None, -1
 
     def _is_quiet(self, batches: Sequence[Batch]) -> bool:
         running, batch = self._running, batches[0]
         if running is None or running.next_fact is not None or len(batches) > 1:
             return False
-        if batch.samples or batch.events or batch.version or batch.after != self._covered:
+        if batch.samples or batch.events or batch.version is not self._adopted:
+            return False
+        if batch.after != self._covered:
             return False
         reach, through = running.engine.state.now, batch.through
         if through - reach >= QUIET_FOR_AT_MOST or through // QUARTER > reach // QUARTER:
@@ -128,7 +135,8 @@ class Recorder:
             and since == NEVER
             and (not samples or samples[0].time > reach)
         ):
-            extend(db, running.engine, samples, through, now)
+            if extend(db, running.engine, samples, through, now):
+                running.seq = last_seq(db)
             running.unsealed += len(samples)
         else:
             since = min(since, reach + 1, samples[0].time if samples else NEVER)
@@ -149,13 +157,13 @@ class Recorder:
     ) -> tuple[list[Sample], int]:
         """Add the facts. Give the new samples, and the time of the first of the other facts."""
         samples: list[Sample] = []
-        since, now, ran = NEVER, batches[-1].through, marks[Mark.RAN]
+        since, now, ran, adopted = NEVER, batches[-1].through, marks[Mark.RAN], self._adopted
         for batch in batches:
-            self._version = batch.version or self._version
             if batch.through <= ran:
                 continue
-            if self._version and (batch.version or ran < 0):
-                since = min(since, adopt(db, self._version, batch.after + 1) or NEVER)
+            if batch.version is not adopted or ran < 0:
+                adopted = batch.version
+                since = min(since, adopt(db, adopted, batch.after + 1) or NEVER)
             events = [event for event in batch.events if event.time > ran]
             if ran >= 0 and batch.after > (covered := max(ran, self._covered)):
                 gap = DaemonEvent(covered + 1, EventKind.GAP, _cause(db, batch), batch.after + 1)
@@ -177,13 +185,14 @@ class Recorder:
         self, db: Connection, since: int, through: int, now: int, marks: Mapping[Mark, int]
     ) -> _Running:
         timeline = read_timeline(db)
-        assert timeline is not None, "a run's first batch brings its site file"
+        assert timeline is not None, "a batch brings its site file"
         engine = rederive(db, timeline, since, through, now, self._progress)
         ahead = [change.time for change in timeline.changes if change.time > through]
         if marks[Mark.NEWEST] > through:
             ahead.append(through + 1)
         next_fact, unsealed = min(ahead, default=None), journal.count_recent(db)
-        return _Running(engine, marks[Mark.GENERATION], next_fact, through, head(db), unsealed)
+        generation = marks[Mark.GENERATION]
+        return _Running(engine, generation, next_fact, through, head(db), last_seq(db), unsealed)
 
 
 def _cause(db: Connection, batch: Batch) -> str:
@@ -191,7 +200,7 @@ def _cause(db: Connection, batch: Batch) -> str:
         return "samples were dropped: the store could not be written, and the buffer was full"
     last = last_event(db, EventKind.STARTED, EventKind.STOPPED, EventKind.RESTORED)
     if last and last.kind is EventKind.STARTED:
-        return "the daemon was killed, or the PC lost power"
+        return "the daemon was killed, the PC lost power, or it ended while it could not write"
     if last and last.kind is EventKind.RESTORED:
         return "the backup that was restored ends here"
     return "the daemon was not running"

@@ -1,6 +1,9 @@
 """Deletes samples and hours that are older than the site's retention, if it has set one."""
 
 import logging
+from collections.abc import Iterator
+
+from sqlalchemy import Connection
 
 from daemon.rules.time import DAY
 from daemon.service.derive import engine_at
@@ -8,6 +11,7 @@ from daemon.service.journal import timeline_of
 from daemon.service.times import local_text
 from daemon.settings.site import Site
 from daemon.store.database import Store
+from daemon.store.entries import Import, read_entries
 from daemon.store.events import DaemonEvent, EventKind, add_event, read_events
 from daemon.store.marks import Mark, read_marks, write_marks
 from daemon.store.prunings import prune
@@ -27,9 +31,9 @@ def prune_step(store: Store, site: Site) -> bool:
         reach = marks[Mark.REACH]
         end = reach - site.keeping.retention
         # Time without a daemon ages nothing, so that a clock set ahead cannot delete records.
-        for gap in reversed(read_events(db, [EventKind.GAP, EventKind.CLOCK_SKIP], end=reach)):
-            if (until := min(gap.until or 0, reach)) > end:
-                end -= until - gap.time
+        for start, until in sorted(_silences(db, reach), reverse=True):
+            if until > end:
+                end -= until - start
         if oldest is None or (end := min(end, oldest + _AT_ONCE) // DAY * DAY) <= oldest:
             return False
         prune(db, engine_at(db, timeline_of(db, site), end - 1).state)
@@ -38,3 +42,11 @@ def prune_step(store: Store, site: Site) -> bool:
         write_marks(db, {Mark.GENERATION: marks[Mark.GENERATION] + 1})
     log.info("%s", text)
     return True
+
+
+def _silences(db: Connection, reach: int) -> Iterator[tuple[int, int]]:
+    for gap in read_events(db, [EventKind.GAP, EventKind.CLOCK_SKIP], end=reach):
+        yield gap.time, min(gap.until or 0, reach)
+    for first in read_events(db, [EventKind.STARTED])[:1]:
+        imported = (one.fact.until for one in read_entries(db, [Import], end=first.time))
+        yield min(first.time, max(imported, default=first.time)), first.time

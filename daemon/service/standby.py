@@ -40,7 +40,7 @@ class Standby:
                 for event in batch.events
                 if event.kind is EventKind.CLOCK_SKIP and event.time > done
             ]
-            if batch.version:
+            if batch.version.rulebook != engine.state.rulebook:
                 events.append(RulebookChange(max(done, batch.after) + 1, batch.version.rulebook))
             for one in engine.run(
                 (s for s in batch.samples if s.time > done), events, batch.through
@@ -48,4 +48,6 @@ class Standby:
                 if isinstance(one, Episode) and one.category in _URGENT:
                     changed[one.id] = one
         left_out = engine.exclusions.within(engine.state.now, NEVER)
-        return Snapshot(schedule_statuses(engine.state), left_out, None, tuple(changed.values()))
+        return Snapshot(
+            schedule_statuses(engine.state), left_out, provisional=tuple(changed.values())
+        )

@@ -84,12 +84,18 @@ class Timekeeper:
         return kernel is not None and abs(kernel - self._clocks.wall()) <= NO_STEP
 
     def doubt(self) -> str | None:
-        """What is wrong with the PC's clock. The words change only when it steps again."""
+        """What is wrong with the PC's clock."""
         if self.stance is Stance.HOLDING:
             return f"the PC's clock has jumped, so cpms is counting the time itself; {_REMEDY}"
         if self.stance is Stance.LOST:
             return f"the PC's clock cannot be right, so no sample can be used; {_REMEDY}"
         return None
+
+    def lag(self) -> str | None:
+        steady = self._clocks.steady()
+        if self._at(steady) - (self._target + steady - self._steady) <= MINUTE:
+            return None
+        return "the records are ahead of the PC's clock; time runs at half speed until they meet"
 
     def check(self, accepted: int) -> DaemonEvent | None:
         """Hold the time against the PC's clock. `accepted` is when a person last vouched for it."""

@@ -7,7 +7,7 @@ from time import monotonic
 
 from daemon.service.backlog import Backlog
 from daemon.service.hub import Hub
-from daemon.service.recorder import Recorder
+from daemon.service.recorder import SAMPLES_PER_COMMIT, Recorder
 from daemon.service.times import local_text
 from daemon.store.aside import DAMAGED, set_aside
 from daemon.store.database import DamagedData, StoreBusy, StoreError, WrongStore
@@ -15,7 +15,6 @@ from daemon.store.events import EventKind
 from daemon.store.marks import Mark
 
 STORE = "store"
-_SAMPLES_PER_COMMIT = 50_000
 
 Note = Callable[[EventKind, str], None]
 
@@ -36,9 +35,9 @@ class Writer:
     async def drain(self, last: bool = False) -> None:
         """It is never cancelled, since a commit cannot be. What fails stays in the backlog."""
         hub, backlog = self._hub, self._backlog
-        size = 1 if STORE in hub.health.faults else _SAMPLES_PER_COMMIT
+        size = 1 if STORE in hub.health.faults else SAMPLES_PER_COMMIT
         while backlog:
-            batches, size = backlog.oldest(size), _SAMPLES_PER_COMMIT
+            batches, size = backlog.oldest(size), SAMPLES_PER_COMMIT
             is_last = last and batches[-1].through == backlog.through
             try:
                 snapshot = await asyncio.to_thread(

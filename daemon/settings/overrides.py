@@ -3,13 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic_settings import (
-    BaseSettings,
-    InitSettingsSource,
-    PydanticBaseSettingsSource,
-    SettingsConfigDict,
-)
-
 from daemon.settings.findings import Findings, Key
 from daemon.settings.tables import NAMED_SECTIONS, SECTIONS
 
@@ -45,6 +38,14 @@ def apply_overrides(
 
 
 def _merge(environment: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
+    # It takes a tenth of a second and some megabytes, and most sites override nothing.
+    from pydantic_settings import (
+        BaseSettings,
+        InitSettingsSource,
+        PydanticBaseSettingsSource,
+        SettingsConfigDict,
+    )
+
     class Layers(BaseSettings):
         """Validated later and table by table, so that one fault does not hide another."""
 

@@ -15,7 +15,7 @@ def set_aside(folder: Path, why: str, now: int) -> Path:
     places = (folder / (f"{name}-{number}" if number > 1 else name) for number in count(1))
     place = next(place for place in places if not place.exists())
     try:
-        place.mkdir()
+        place.mkdir(parents=True)
         # The log goes first: a crash half-way must not leave it to a new, empty store.
         for suffix in "-wal", "-shm", "":
             if (file := folder / (FILE_NAME + suffix)).exists():
@@ -27,4 +27,4 @@ def set_aside(folder: Path, why: str, now: int) -> Path:
 
 
 def damaged_stores(folder: Path) -> list[Path]:
-    return sorted(file.parent for file in folder.glob(f"{DAMAGED}-*/{FILE_NAME}"))
+    return sorted(folder.glob(f"{DAMAGED}-*/"))

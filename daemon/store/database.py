@@ -3,7 +3,8 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +13,7 @@ from sqlalchemy.exc import DBAPIError
 
 from daemon.errors import UserError
 from daemon.store import schema
+from daemon.store.marks import new_identity
 from daemon.store.sharing import share_with_group
 
 FILE_NAME = "cpms.sqlite"
@@ -38,13 +40,18 @@ class Store:
     """Until something is written, nothing is made on disk and the store reads as empty."""
 
     def __init__(
-        self, folder: Path, lock_wait: float = LOCK_WAIT_SECONDS, may_upgrade: bool = True
+        self,
+        folder: Path,
+        lock_wait: float = LOCK_WAIT_SECONDS,
+        may_upgrade: bool = True,
+        name: str = FILE_NAME,
     ) -> None:
         self.folder = folder
-        self.path = folder / FILE_NAME
+        self.path = folder / name
         self._lock_wait = lock_wait
         self._engine = create_engine("sqlite://", creator=self._connect, poolclass=QueuePool)
         self._may_upgrade = may_upgrade
+        self._inode = 0
         self._is_current = self._has_log = False
 
     def __enter__(self) -> Self:
@@ -67,14 +74,14 @@ class Store:
                     schema.metadata.create_all(empty)
                     yield empty
                 return
-            self._bring_current()
-            with self._transaction("BEGIN") as db:
+            with self._view() as db:
                 yield db
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """All or nothing, and on the disk when the block ends."""
         with self._explained():
+            self._check_in_place()
             self._bring_current()
             self._use_log()
             with self._transaction("BEGIN IMMEDIATE") as db:
@@ -82,23 +89,48 @@ class Store:
 
     def copy_to(self, target: Path) -> None:
         """A consistent copy in one file, which appears only once it is whole. Writers go on."""
-        partial = target.with_name(f"{target.name}.partial")
+        unfinished = target.with_name(f"{target.name}.partial")
         try:
-            partial.unlink(missing_ok=True)
-            with closing(self._connect()) as source, closing(sqlite3.connect(partial)) as copy:
+            unfinished.unlink(missing_ok=True)
+            with closing(self._connect()) as source, closing(sqlite3.connect(unfinished)) as copy:
                 source.backup(copy)
                 copy.execute("PRAGMA journal_mode = DELETE")
                 (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
                 raise DamagedData(f"{self.path} is damaged ({verdict}); {_DAMAGED}")
-            share_with_group(partial)
-            partial.replace(target)
+            share_with_group(unfinished)
+            unfinished.replace(target)
             sync_folder(target.parent)
         except (sqlite3.Error, OSError) as error:
             raise StoreError(f"cannot copy {self.path} to {target}: {error}") from error
         finally:
             with suppress(OSError):
-                partial.unlink()
+                unfinished.unlink()
+
+    def _view(self) -> AbstractContextManager[Connection]:
+        try:
+            with self._explained():
+                self._bring_current()
+        except StoreError as error:
+            log = self.path.with_name(f"{self.path.name}-wal")
+            if type(error) is not StoreError or (log.exists() and log.stat().st_size):
+                raise
+            return self._at_rest(error)
+        return self._transaction("BEGIN")
+
+    @contextmanager
+    def _at_rest(self, error: StoreError) -> Iterator[Connection]:
+        """On a full or read-only disk SQLite cannot make its log. With none, the file is whole."""
+        connect = partial(sqlite3.connect, f"{self.path.absolute().as_uri()}?immutable=1", uri=True)
+        with create_engine("sqlite://", creator=connect, poolclass=NullPool).connect() as db:
+            if self._revision(db) != schema.REVISION:
+                raise error
+            yield db
+
+    def _check_in_place(self) -> None:
+        """SQLite would go on writing to a file that has no name any more."""
+        if self._is_current and (not self.path.exists() or self.path.stat().st_ino != self._inode):
+            raise DamagedData(f"{self.path} was deleted or replaced while in use")
 
     def _use_log(self) -> None:
         if not self._has_log:
@@ -135,10 +167,12 @@ class Store:
         if revision != schema.REVISION:
             self._use_log()
             with self._transaction("BEGIN IMMEDIATE") as db:
-                if (revision := self._revision(db)) and revision != schema.REVISION:
+                if (revision := self._revision(db)) is None:
+                    _create(db)
+                elif revision != schema.REVISION:
                     self._prepare_upgrade(revision)
-                _migrate(db)
-        self._is_current = True
+                    _migrate(db)
+        self._is_current, self._inode = True, self.path.stat().st_ino
 
     def _prepare_upgrade(self, revision: str) -> None:
         if not self._may_upgrade:
@@ -205,6 +239,16 @@ def sync_folder(folder: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _create(db: Connection) -> None:
+    """What the migrations would build, without the 10 MiB that a daemon would keep of Alembic."""
+    schema.metadata.create_all(db)
+    db.exec_driver_sql(
+        "CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)"
+    )
+    db.exec_driver_sql("INSERT INTO alembic_version VALUES (?)", (schema.REVISION,))
+    new_identity(db)
 
 
 def _migrate(db: Connection) -> None:

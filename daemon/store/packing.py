@@ -12,9 +12,9 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, chain, repeat
-from operator import sub
+from operator import le, sub
 
-from drivers.sample import Sample
+from drivers.sample import Sample, new_sample
 
 BATCH, BLOCK = 1, 2
 _HEADER = struct.Struct("<BII")
@@ -39,6 +39,8 @@ class Series:
         self.qualities.append(quality)
 
     def in_order(self) -> "Series":
+        if all(map(le, self.times, self.times[1:])):
+            return self
         order = sorted(range(len(self.times)), key=self.times.__getitem__)
         return Series(
             self.channel,
@@ -47,16 +49,16 @@ class Series:
             list(map(self.qualities.__getitem__, order)),
         )
 
-    def before(self, end: int) -> "Series":
-        stop = bisect_left(self.times, end)
-        return Series(self.channel, self.times[:stop], self.values[:stop], self.qualities[:stop])
+    def within(self, start: int, end: int) -> "Series":
+        """Of a series that is in order: from `start` and before `end`."""
+        part = slice(bisect_left(self.times, start), bisect_left(self.times, end))
+        return Series(self.channel, self.times[part], self.values[part], self.qualities[part])
 
     def between(self, start: int, end: int) -> Iterator[Sample]:
-        """The samples from `start` and before `end`, of a series that is in order."""
-        part = slice(bisect_left(self.times, start), bisect_left(self.times, end))
-        values = [None if value != value else value for value in self.values[part]]
-        rows = zip(self.times[part], repeat(self.channel), values, self.qualities[part])
-        return map(tuple.__new__, repeat(Sample), rows)  # Sample(*row), at twice the speed
+        part = self.within(start, end)
+        values = [None if value != value else value for value in part.values]
+        rows = zip(part.times, repeat(self.channel), values, part.qualities)
+        return map(new_sample, rows)
 
 
 def pack_batch(samples: Sequence[Sample], ids: Mapping[str, int]) -> bytes:

@@ -211,6 +211,9 @@ def _issued(row: Row[Any]) -> Issued:
         record = _adapter(row.category).validate_json(row.body)
     except ValidationError as error:
         raise DamagedData(f"stored record {row.seq} is damaged; restore a backup") from error
+    indexed = record.category, record.channel, record.start, record.end
+    if indexed != (row.category, row.channel, row.start, row.end):
+        raise DamagedData(f"stored record {row.seq} is not filed as what it is; restore a backup")
     return Issued(row.seq, row.revision, row.withdrawn, row.issued_at, record)
 
 

@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
 from operator import itemgetter
 
 from sqlalchemy import Connection, delete, func, insert, select
@@ -156,7 +157,7 @@ class SampleReader:
                 raise _damaged(f"of {name} for the hour from {iso(hour)}", error) from error
             for struck in self._retractions:
                 if row.id <= (struck.last_block or 0) and hour <= (struck.until or 0):
-                    block = block.before(struck.time)
+                    block = block.within(0, struck.time)
             (polled if row.import_id is None else imported[name]).append(block)
         if hour in self._recent_hours:
             polled += self._recent(max(hour, start or hour), hour + HOUR)
@@ -196,8 +197,13 @@ def _series(by_channel: dict[str, Series], channel: str) -> Series:
 
 def _latest_wins(blocks: list[Series]) -> Series:
     """Where a later import replaced a value, the earlier one stays stored but is not read."""
-    if len(blocks) == 1:
-        return blocks[0]
+    if all(one.times[-1] < other.times[0] for one, other in pairwise(blocks)):
+        whole = blocks[0]
+        for block in blocks[1:]:
+            whole.times += block.times
+            whole.values += block.values
+            whole.qualities += block.qualities
+        return whole
     by_time: dict[int, tuple[float, str]] = {}
     for block in blocks:
         by_time.update(

@@ -11,6 +11,7 @@ import pytest
 
 from daemon.rules.time import HOUR, MINUTE, iso
 from daemon.service.backlog import Batch
+from daemon.service.journal import version_of
 from daemon.service.recorder import Recorder
 from daemon.store import chain, schema
 from daemon.store.packing import pack_block, unpack_block
@@ -27,7 +28,9 @@ def plant(plant):
     plant.reading(at(1), 31)
     with plant.store() as store:
         for time in at(2), at(2, 5):
-            polled = Batch(time - 5 * MINUTE, time, [sample("dp", time, 22)])
+            polled = Batch(
+                version_of(plant.site), time - 5 * MINUTE, time, [sample("dp", time, 22)]
+            )
             Recorder(store).commit([polled], {}, {}, last=False)
     plant.ok("verify")
     return plant
@@ -51,6 +54,7 @@ def complaint(plant, *words):
         ("DELETE FROM records WHERE category = 'excursions'", "limits.low.limit"),
         ("UPDATE records SET body = replace(body, '18.0', '28.0')", '"mean": 28.0'),
         ("UPDATE records SET withdrawn = 1 WHERE category = 'excursions'", "limits.low.limit"),
+        ("UPDATE records SET category = 'warnings' WHERE category = 'excursions'", "not filed as"),
         ("DELETE FROM records WHERE seq = 1", "record 1"),
         ("DELETE FROM entries WHERE id = 3", f"entry 3, for {iso(at(1))}, was removed"),
         ("UPDATE entries SET by = 'someone' WHERE id = 2", "entry 2 was changed"),

@@ -65,7 +65,10 @@ async def test_a_person_may_say_that_the_skipped_time_was_operated(daemon, plant
 async def test_a_small_step_back_is_met_at_half_speed(daemon, plant):
     before = times(plant)
     daemon.pc.wall -= 5 * MINUTE
-    await daemon.run(15)
+    await daemon.run(5)
+    assert daemon.faults == {"clock"}
+    await daemon.run(10)
+    assert daemon.faults == set()
     assert times(plant)[:10] == before
     assert (len(times(plant)), newest(plant)) == (25, daemon.pc.wall - MINUTE)
     assert daemon.operating_minutes() == pytest.approx(20, abs=0.01)
@@ -169,6 +172,16 @@ async def test_a_boot_months_ahead_is_undone_when_the_clock_comes_back(daemon, p
     assert [one["start"] for one in plant.export("hourly", "--channel", "dp")] == [iso(at())]
     assert plant.export("entries", "--channel", "tension")[0]["voided_by"] == "cpms"
     assert (len(daemon.events("retracted")), daemon.faults) == (1, set())
+
+
+async def test_a_slip_in_setting_the_clock_after_a_shutdown_strikes_nothing_out(daemon, plant):
+    await daemon.stop()
+    daemon.pc.reboot(at() + 45 * DAY)
+    daemon.start()
+    await daemon.run(20)
+    daemon.pc.wall -= 31 * DAY
+    await daemon.run(2)
+    assert (len(times(plant)), daemon.faults) == (32, {"clock"})
 
 
 async def test_a_store_begun_in_the_far_future_is_not_poisoned(plant):

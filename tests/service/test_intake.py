@@ -1,5 +1,6 @@
 """From a poll to the store, and what happens when the store will not take it."""
 
+import asyncio
 import logging
 import random
 from contextlib import contextmanager
@@ -7,9 +8,12 @@ from contextlib import contextmanager
 import pytest
 
 from daemon.rules.time import HOUR, MINUTE, SECOND, iso
+from daemon.service.feed import Feed
+from daemon.service.supervision import cancel
 from daemon.store import schema
+from daemon.store.marks import Mark
 from tests.support.intake import POLLED, Daemon
-from tests.support.plant import Plant
+from tests.support.plant import Plant, eventually
 from tests.support.rules import at
 
 
@@ -103,7 +107,8 @@ async def test_what_waited_is_stored_once_by_the_next_daemon(daemon, plant, endi
     plant.ok("verify")
 
 
-async def test_samples_that_waited_keep_the_unit_that_they_were_taken_in(daemon, plant):
+@pytest.mark.parametrize("meanwhile", ["nothing", "an entry", "damage"])
+async def test_samples_that_waited_keep_the_unit_that_they_were_taken_in(daemon, plant, meanwhile):
     await daemon.run(1)
     with held(plant):
         await daemon.run(1)
@@ -113,10 +118,42 @@ async def test_samples_that_waited_keep_the_unit_that_they_were_taken_in(daemon,
         await daemon.run(1, value=5200.0)
         daemon.kill()
     daemon.pc.pass_time(HOUR)
+    if meanwhile == "an entry":
+        plant.reading(at(0, 50), 30)
+    elif meanwhile == "damage":
+        (plant.site.storage / "cpms.sqlite").write_bytes(b"garbage" * 1000)
     daemon.start()
     await daemon.run(1, value=5200.0)
     hours = [(one["unit"], one["mean"]) for one in plant.export("hourly", "--channel", "dp")]
     assert hours == [("inH2O", 21.0), ("Pa", 5200.0)]
+    plant.ok("verify")
+
+
+async def test_a_store_that_is_deleted_in_use_is_not_written_into_the_void(daemon, plant):
+    await daemon.run(1)
+    for file in plant.site.storage.glob("cpms.sqlite*"):
+        file.unlink()
+    await daemon.run(3)
+    assert times(plant) == minutes(1, 2, 3)
+    assert "deleted or replaced" in daemon.events("set_aside")[0]["message"]
+
+
+async def test_a_suspended_pc_leaves_a_gap(daemon, plant):
+    await daemon.run(1)
+    daemon.pc.pass_time(3 * HOUR)
+    daemon.intake.note_hold_up(at(0, 1))
+    await daemon.run(1)
+    away = [one for one in plant.export("downtime") if one["kind"] == "not_recording"]
+    assert [one["operating_seconds"] for one in away] == [3 * 3600]
+
+
+async def test_a_damaged_record_that_stops_delivery_is_a_fault(daemon, plant):
+    await daemon.run(3, every=30 * MINUTE)
+    with daemon.store.write() as db:
+        db.exec_driver_sql("UPDATE records SET body = '{' WHERE category = 'hourly'")
+    waiting = asyncio.create_task(Feed(daemon.hub, Mark.MQTT).next(100))
+    await asyncio.to_thread(eventually, lambda: "feed mqtt" in daemon.faults)
+    await cancel(waiting)
 
 
 async def test_a_full_buffer_drops_the_oldest_and_the_gap_is_downtime(plant):

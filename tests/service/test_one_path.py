@@ -101,11 +101,11 @@ def test_polling_with_restarts_and_entries_typed_early_or_late_gives_the_same(hi
                 after = done
                 if random.random() < 0.15:  # a restart that leaves no gap
                     after = max(0, recorder.marks[Mark.RAN])
-                    recorder, version = Recorder(store), version_of(site)
+                    recorder = Recorder(store)
                 polled = [sample for sample in samples if done < sample.time <= through]
-                batch = Batch(after, through, polled, version=version)
+                batch = Batch(version, after, through, polled)
                 recorder.commit([batch], {}, {}, last=through == end)
-                done, version = through, None
+                done = through
             assert stored(store, site) == judge(history.rulebook(), facts, hours_of(end))
             with store.read() as db:
                 kept = [sample for sample, by in queries.stored_samples(db, None) if not by]

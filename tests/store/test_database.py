@@ -1,5 +1,7 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -12,7 +14,9 @@ from daemon.store.marks import Mark, read_marks, write_marks
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(tmp_path):
-    with Store(tmp_path / "100% new") as store, store.write() as db:
+    (folder := tmp_path / "100% old").mkdir()
+    shutil.copy(Path(__file__).with_name("releases") / "0001/cpms.sqlite", folder)
+    with Store(folder) as store, store.write() as db:
         context = MigrationContext.configure(db)
         assert context.get_current_revision() == schema.REVISION
         assert compare_metadata(context, schema.metadata) == []

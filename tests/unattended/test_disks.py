@@ -90,6 +90,7 @@ def test_a_daemon_that_starts_on_a_read_only_disk_polls_and_stores_later(plant, 
     with plant.daemon(disk.daemon):
         eventually(lambda: "store" in plant.faults(disk.path))
         plant.polls()
+        assert disk.counts()
         disk.remount("rw")
         eventually(lambda: not plant.faults(disk.path))
     counts = [count for count in disk.counts() if count >= first]

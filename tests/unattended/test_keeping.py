@@ -10,6 +10,7 @@ from daemon.service import backups
 from daemon.service.retention import prune_step
 from daemon.settings.findings import SiteFileError
 from daemon.store.events import DaemonEvent, EventKind, add_event
+from tests.support.intake import POLLED, Daemon
 from tests.support.plant import SITE, Plant, eventually, run_cpms
 from tests.support.rules import at, sample
 
@@ -50,16 +51,81 @@ def test_a_restore_keeps_the_store_that_was_there(history, tmp_path):
     history.ok("backup", backup)
     then, content = history.everything(), backup.read_bytes()
     history.load([sample("dp", at(150), 23)])
-    later = history.export("samples")
+    later = history.everything()
     history.ok("restore", backup)
     assert (history.everything(), backup.read_bytes()) == (then, content)
     history.ok("verify")
-
     (replaced,) = history.site.storage.glob("replaced-*")
     aside = Plant(tmp_path / "aside", f"{SITE}[storage]\npath = {json.dumps(str(replaced))}")
-    (tmp_path / "since.csv").write_text(aside.ok("export", "samples", "--from", iso(at(145))))
-    history.ok("import", tmp_path / "since.csv")
-    assert history.export("samples") == later
+    assert aside.everything() == later
+
+
+async def eventful_hours(daemon, plant):
+    """A raised limit and an excursion under it, a stop, and an entry that is voided."""
+    plant.edit("min = 20.0", "min = 24.0")
+    daemon.intake.change_site(plant.site)
+    await daemon.run(24, value=22.0, every=5 * MINUTE)
+    await daemon.stop()
+    daemon.pc.pass_time(20 * MINUTE)
+    daemon.start()
+    await daemon.run(2)
+    for minute in 10, 20:
+        plant.reading(at(2, minute), 30)
+    number = plant.export("entries")[-1]["id"]
+    plant.ok("record", "void", number, "--reason", "typo", "--by", "tech")
+    await daemon.stop()
+
+
+@pytest.fixture
+async def backed_up(tmp_path):
+    """A daemon whose first hour is in a backup."""
+    plant = Plant(tmp_path / "polled", POLLED)
+    with Daemon(plant) as daemon:
+        await daemon.run(12, every=5 * MINUTE)
+        plant.reading(at(0, 30), 31)
+        plant.ok("backup", tmp_path / "backup.sqlite")
+        yield daemon, plant, tmp_path / "backup.sqlite"
+
+
+async def test_a_merging_restore_loses_nothing_since_the_backup(backed_up):
+    daemon, plant, backup = backed_up
+    await eventful_hours(daemon, plant)
+    before, entries = plant.everything(), plant.export("entries")
+    assert before["excursions"] and before["downtime"]
+    plant.ok("restore", backup, "--merge")
+    assert (plant.everything(), plant.export("entries")) == (before, entries)
+    plant.ok("verify")
+
+
+async def test_after_damage_a_merging_restore_joins_both_stores(backed_up):
+    daemon, plant, backup = backed_up
+    await daemon.run(12, every=5 * MINUTE)
+    await daemon.stop()
+    (plant.site.storage / "cpms.sqlite").write_bytes(b"garbage" * 1000)
+    daemon.start()
+    await eventful_hours(daemon, plant)
+    later = plant.export("samples")
+    plant.ok("restore", backup, "--merge")
+    assert plant.export("samples")[13:] == later
+    assert [one["voided_by"] for one in plant.export("entries")[:3]] == [None, None, "tech"]
+    assert [one["limit_min"] for one in plant.export("excursions")] == [24]
+    away = [one for one in plant.export("downtime") if one["kind"] == "not_recording"]
+    assert [round(one["operating_seconds"] / 60) for one in away] == [60, 20]
+    plant.ok("verify")
+
+
+def test_a_store_that_has_rotted_thins_out_no_backup(history, tmp_path):
+    folder = tmp_path / "backups"
+    with history.store() as store:
+        sound = backups.back_up(store, history.site, folder, at())
+        with store.write() as db:
+            db.exec_driver_sql("UPDATE entries SET by = 'tect' WHERE id = 2")
+    result = history.run("backup", folder, "--keep", 1)
+    assert (result.code, sound.exists()) == (1, True)
+    (rotten,) = set(folder.iterdir()) - {sound}
+    assert "--unsound" in history.refused("restore", rotten)
+    history.ok("restore", rotten, "--unsound")
+    assert "though entry 2 was changed" in history.ok("audit")
 
 
 def test_a_bad_backup_changes_nothing(history, tmp_path):
@@ -144,4 +210,4 @@ def test_the_daemon_applies_the_retention(history):
     shorten(history)
     with history.daemon():
         eventually(lambda: "passed their retention" in history.log.read_text())
-    assert history.export("samples", "--channel", "dp", "--to", iso(at(24))) == []
+    assert history.export("samples", "--channel", "dp")[0]["time"] == iso(at(96))
