@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -64,7 +65,7 @@ def stacktest(
         return
     if file is None:
         raise UserError("name the test file; to start one: cpms stacktest --template KIND FILE")
-    if config is None and DEFAULT_SITE_FILE.exists():
+    if config is None and os.access(DEFAULT_SITE_FILE, os.F_OK):
         config = DEFAULT_SITE_FILE
     format = format or _format_of(output)
     if output is None and format is Format.PDF and sys.stdout.isatty():
@@ -83,7 +84,11 @@ def stacktest(
 
 def _format_of(output: Path | None) -> Format:
     suffix = output.suffix.lower().lstrip(".") if output else ""
-    return next((one for one in Format if one == suffix), Format.TEXT)
+    if suffix in ("", "txt"):
+        return Format.TEXT
+    if suffix not in list(Format):
+        raise UserError(f"-o: .{suffix} names no format; add --format {'|'.join(Format)}")
+    return Format(suffix)
 
 
 def _write_template(kind: str, path: Path | None) -> None:

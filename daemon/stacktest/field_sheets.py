@@ -114,7 +114,7 @@ def _read_observer(
 def _opacity(in_fives: bool, cell: str) -> float | None:
     if cell.casefold() in _NOT_READ:
         return None
-    found = re.fullmatch(r"(\d{1,3}(?:[.,]\d+)?)\s*%?", cell, re.ASCII)
+    found = re.fullmatch(r"(\d{1,3}(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?)\s*%?", cell, re.ASCII)
     if not found or (value := float(found[1].replace(",", "."))) > 100:
         raise CellError("is not an opacity; write 0 to 100, or nothing if it was not read")
     # This also stops 0.05, saved for 5%, from passing.

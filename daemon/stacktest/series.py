@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Annotated
 
-from daemon.rules.time import SECOND, to_datetime
+from daemon.rules.time import MINUTE, SECOND, to_datetime
 from daemon.stacktest.calculations.limits import OperatingLimit, extreme
 from daemon.stacktest.calculations.quantities import Quantity
 from daemon.stacktest.calculations.runs import LEAST_RUNS, Minimums, Trace
@@ -110,7 +110,7 @@ class Series:
 
     def _take_average(self, run: Run, channel: str, trace: Trace | None) -> None:
         if trace:
-            average, gap = trace.average, minutes(trace.longest_gap)
+            average, gap = trace.average, Quantity(round(trace.longest_gap / MINUTE, 2), "min")
             self._monitored.append([channel, run.number, average, len(trace.values), gap, "store"])
         elif given := run.averages.get(channel):
             first = next(iter(self._averages[channel].values()), given)

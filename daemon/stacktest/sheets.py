@@ -39,6 +39,7 @@ _HEADS = {
     for word in (role, *words.split())
 }
 _CLOCK_ALONE = re.compile(r"\d\d?:[\d:.]+\s*([ap]\.?m\.?)?|0[.,]\d+|\d{3,4}", re.IGNORECASE)
+_SUMMARY = re.compile(r"(totals?|sum|average|avg|mean|max|maximum|min|minimum):?", re.IGNORECASE)
 _DATE_ALONE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
 
 Value = TypeVar("Value")
@@ -57,6 +58,13 @@ def _role(label: str) -> str | None:
     return _HEADS.get(re.sub(r"[\W_]", "", label))
 
 
+def _holds_no_time(row: list[str]) -> bool:
+    """A remark, a row of units, or one that sums up the others."""
+    if not count_figures(row) and (is_blank(row[1:]) or not "".join(row).strip(" %()[]")):
+        return True
+    return bool(_SUMMARY.fullmatch(row[0].strip()))
+
+
 @dataclass(frozen=True, slots=True)
 class Rows:
     """An open sheet, with the column of each role."""
@@ -64,15 +72,16 @@ class Rows:
     table: Table
     columns: Mapping[str, int]
     times: Mapping[str, Times]
+    note: Note
 
     def __iter__(self) -> Iterator[Row]:
         for count, (line, row) in enumerate(self.table.rows(None)):
             if count == MOST_ROWS:
                 raise UserError(f"{self.table.name}: more than {MOST_ROWS:,} rows")
             own = row[: len(self.table.header.cells)]
-            is_remark = is_blank(own[1:]) and not count_figures(own)
-            if is_remark:
-                next(iter(self.times.values())).heed(line, own[0])
+            if _holds_no_time(own):
+                next(iter(self.times.values())).heed(line, " ".join(own))
+                self.note(f"{self.table.place(line)}: skipped {quote(' '.join(own))}")
             elif own != self.table.header.cells:
                 yield line, row
 
@@ -140,4 +149,4 @@ def _rows(table: Table, sheet: SheetKeys, roles: set[str], zone: ZoneInfo, note:
         when = (columns["date"], columns[role]) if "date" in columns else (columns[role],)
         layout = Layout(labels, when, {columns[role]: Meaning(role)}, None, None, None, ())
         times[role] = Times(table, layout, zone, options, note)
-    return Rows(table, columns, times)
+    return Rows(table, columns, times, note)

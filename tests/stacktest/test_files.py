@@ -37,6 +37,7 @@ def test_no_input_is_written_over(bench):
     assert run_cpms("stacktest", "--template", "roofline", bench.path).code == 2
     assert "is an input" in bench.refused("-o", bench.path)
     assert bench.path.read_text() == before
+    assert "names no format" in bench.refused("-o", bench.folder / "sheet.csv")
 
 
 def test_the_pdf_has_the_working(bench):

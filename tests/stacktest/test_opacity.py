@@ -61,7 +61,7 @@ def test_equation_1_over_the_minutes_that_count(observed):
     result = observed.json()
     assert (result["mean_emission"], result["passed"]) == (approx(343.75 / 140), True)
     assert uses(observed) == {
-        "no converter blowing": 5,
+        "not blowing throughout": 5,
         "interference": 3,
         "delay after interference": 2,
         "counted": 140,
@@ -109,6 +109,14 @@ def test_a_relief_observer_takes_over(observed):
     assert 'line 2, column "time": "09:18" has no date' in observed.refused()
     observed.edit(('"relief.csv"', '"relief.csv"\ndate = 2026-03-02'))
     assert observed.json()["mean_emission"] == expected
+
+
+def test_rows_of_units_and_totals_are_skipped_and_noted(observed):
+    expected = observed.json()["mean_emission"]
+    text = by_minute("a").replace("45\n", "45\n,%,%,%,%\n", 1) + "Average,2,7,7,2\n"
+    result = observed.sheet("observer-a.csv", text).json()
+    assert result["mean_emission"] == expected
+    assert sum("skipped" in note for note in result["notes"]) == 2
 
 
 def test_a_workbook_gives_the_same(observed):

@@ -27,7 +27,7 @@ class Use(StrEnum):
     """Whether a minute counts, or else the first reason that it does not."""
 
     INCOMPLETE = "fewer than eight readings"
-    NOT_BLOWING = "no converter blowing"
+    NOT_BLOWING = "not blowing throughout"
     INTERFERENCE = "interference"
     DELAY = "delay after interference"
     COUNTED = "counted"
