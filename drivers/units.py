@@ -130,7 +130,7 @@ def converter(from_unit: str, to_unit: str) -> Callable[[float], float]:
 def _linear(source: str, target: str) -> Callable[[float], float]:
     """The same function each time, so that two loads of a site file give equal plans."""
     at_zero, at_one = (
-        _registry().Quantity(Fraction(value), _UNITS[source].pint).m_as(_UNITS[target].pint)
+        registry().Quantity(Fraction(value), _UNITS[source].pint).m_as(_UNITS[target].pint)
         for value in (0, 1)
     )
     zero, factor = float(-at_zero / (at_one - at_zero)), float(at_one - at_zero)
@@ -138,7 +138,7 @@ def _linear(source: str, target: str) -> Callable[[float], float]:
 
 
 @cache
-def _registry() -> Any:
+def registry() -> Any:
     import pint  # half a second and 20 MiB, which most sites never need
 
     # Fractions keep defined ratios exact: an inch is 2.54 cm, and 32 degF is 0 degC.

@@ -20,6 +20,7 @@ from daemon.cli import (
     record,
     running,
     site_files,
+    stacktest,
     status,
     verify,
 )
@@ -83,6 +84,7 @@ app.add_typer(record.app, name="record")
 app.command("import")(importing.import_file)
 app.command("export")(export.export)
 app.command("query")(query.query)
+app.command("stacktest")(stacktest.stacktest)
 app.command("verify")(verify.verify)
 app.command("audit")(audit.audit)
 app.command("clock")(clock.clock)

@@ -30,12 +30,15 @@ def _parse_zone(value: object) -> str:
     raise ValueError(f"{shown(value)} is not a time zone; {remedy}")
 
 
+Zone = Annotated[str, BeforeValidator(_parse_zone)]
+
+
 class SiteOptions(Options):
     id: Annotated[str, BeforeValidator(parse_name)] = Field(
         description='a short name for MQTT topics, such as id = "plant1"'
     )
     name: Text = ""
-    timezone: Annotated[str, BeforeValidator(_parse_zone)] = Field(
+    timezone: Zone = Field(
         description='the time zone of the plant, such as timezone = "America/Chicago"'
     )
 
