@@ -1,0 +1,63 @@
+"""Which stored records the host is still to get.
+
+Sparkplug's data goes at QoS 0, and no host acknowledges it. A host that has died, or that asks
+for a rebirth, may have missed the last records, so those are sent once more.
+"""
+
+from collections import deque
+from dataclasses import replace
+from datetime import datetime
+from time import monotonic
+
+from daemon.rules.time import from_datetime
+from daemon.service.feed import Feed, Item
+from daemon.service.hub import Hub
+from daemon.sparkplug.payload import Metric
+from daemon.sparkplug.tags import Tags
+from daemon.store.marks import Mark
+
+BATCH = 100
+IN_DOUBT_SECONDS = 120.0
+"""Longer than a broker takes to notice a dead host whose keep-alive is a minute."""
+
+
+class History:
+    def __init__(self, hub: Hub, tags: Tags) -> None:
+        self._feed = Feed(hub, Mark.SPARKPLUG)
+        self._tags = tags
+        self._in_doubt: deque[tuple[float, Item]] = deque()
+        self._furthest = -1, -1
+        self._dated = 0
+
+    async def next(self) -> tuple[list[Item], list[Metric]]:
+        items, metrics = await self._feed.next(BATCH), []
+        for item in items:
+            issued_at = from_datetime(datetime.fromisoformat(str(item.json["issued_at"])))
+            # A historian keeps one value for each instant, and one commit issues many records.
+            is_crowded = 0 <= self._dated - issued_at < 3_600_000
+            found = self._tags.history(item, self._dated + 1 if is_crowded else issued_at)
+            if len(found) == 1:
+                self._dated = found[0].time
+            metrics += found
+        return items, metrics
+
+    def delivered(self, items: list[Item]) -> None:
+        """The broker has them."""
+        self._feed.delivered(items[-1])
+        store, seq = self._furthest
+        # What is being sent again is not in doubt again, or a host that is slow never gets on.
+        if new := [item for item in items if item.store != store or item.seq > seq]:
+            self._in_doubt.append((monotonic(), new[0]))
+            self._furthest = new[-1].store, new[-1].seq
+        self._forget_certain()
+
+    def step_back(self) -> None:
+        self._forget_certain()
+        if self._in_doubt:
+            _, first = self._in_doubt[0]
+            self._feed.delivered(replace(first, seq=first.seq - 1))
+            self._in_doubt.clear()
+
+    def _forget_certain(self) -> None:
+        while self._in_doubt and self._in_doubt[0][0] < monotonic() - IN_DOUBT_SECONDS:
+            self._in_doubt.popleft()
