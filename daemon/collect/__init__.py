@@ -1,0 +1,1 @@
+"""The collector: the records of many plants, from MQTT into PostgreSQL."""
