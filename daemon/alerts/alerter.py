@@ -88,8 +88,7 @@ class Alerter:
             with suppress(StoreError):  # the daemon's own commits meet the fault, and report it
                 news = await asyncio.to_thread(self._read, hub.clock() - triggers.NEWS_FOR)
                 self._place = news.place
-                self._post(triggers.episode_alerts(ledger, news.standing, hub.site, hub.clock()))
-                self._post(triggers.withdrawal_alerts(ledger, news, hub.clock()))
+                self._post(triggers.record_alerts(ledger, news, hub.site, hub.clock()))
         now = hub.clock()
         excused = {span.channel for span in hub.snapshot.exclusions.within(now, now + 1).spans}
         self._post(self._instruments.alerts(ledger, hub.site, excused))

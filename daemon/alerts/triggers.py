@@ -50,14 +50,18 @@ def episode_alerts(
         told[one.id] = one.end
 
 
-def withdrawal_alerts(ledger: Ledger, news: News, now: int) -> Iterator[Alert]:
+def record_alerts(ledger: Ledger, news: News, site: Site, now: int) -> Iterator[Alert]:
     told = ledger.episodes
+    still_open = {(one.rule, one.kind): one.id for one in news.standing if one.end is None}
     for one in news.withdrawn:
         if told.get(one.id, 0) is None:
             told[one.id] = now
-            if (topic := _TOPICS[one.category]) is not Topic.WARNINGS:
+            if successor := still_open.get((one.rule, one.kind)):
+                told[successor] = None  # a late fact has moved its start, and so changed its id
+            elif (topic := _TOPICS[one.category]) is not Topic.WARNINGS:
                 text = f"withdrawn, as later facts undo it: {episode_text(one)}"
                 yield Alert(topic, f"{one.rule} {one.kind}", now, text, is_clear=True)
+    yield from episode_alerts(ledger, news.standing, site, now)
     if news.is_whole:
         listed = {one.id for one in news.standing}
         told |= {name: now for name, end in told.items() if end is None and name not in listed}

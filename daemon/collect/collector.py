@@ -5,8 +5,10 @@ import logging
 import re
 import secrets
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import count
 from typing import Any
 
 import aiomqtt
@@ -36,17 +38,18 @@ async def collect(
     said: set[str] = set()
     # So that two collectors do not throw each other off the broker.
     identifier = f"cpms-{name}-{secrets.token_hex(3)}"
+
+    def is_working(database: str) -> None:
+        said.clear()
+        log.info("collecting from %s:%d into database %s", broker.host, broker.port, database)
+
     while True:
         try:
             async with connect(address) as db:
                 session = _Session(db, name)
                 async with Link(broker, identifier, session.hear) as link:
                     await session.subscribe(link, sites)
-                    log.info(
-                        "collecting from %s:%d into database %s",
-                        *(broker.host, broker.port, db.info.dbname),
-                    )
-                    await race(link.lost(), session.work(link, said))
+                    await race(link.lost(), session.work(link, partial(is_working, db.info.dbname)))
         except aiomqtt.MqttError as error:
             fault = f"no MQTT broker at {broker.host}:{broker.port} ({error})"
         except psycopg.Error as error:
@@ -84,9 +87,10 @@ class _Session:
                 self._heard[site].append(Heard(kind, bytes(message.payload), message.retain))
                 self._has_heard.set()
 
-    async def work(self, link: Link, said: set[str]) -> None:
+    async def work(self, link: Link, is_working: Callable[[], None]) -> None:
+        """`is_working` is called once, after a first round that did not fail."""
         clock = asyncio.get_running_loop().time
-        while True:
+        for turn in count():
             with suppress(TimeoutError):
                 async with asyncio.timeout(_ROUND_SECONDS):
                     await self._has_heard.wait()
@@ -96,8 +100,9 @@ class _Session:
                 # To the back of the line, so that a long catch-up keeps no other edge waiting.
                 edge = self._edges[site] = self._edges.pop(site, Edge(site))
                 await edge.take(self._db, its_messages, clock())
-                said.clear()
             self._ask(link, clock())
+            if turn == 0:
+                is_working()
 
     def _ask(self, link: Link, now: float) -> None:
         room = _ASKED_AT_ONCE - sum(edge.is_awaited(now) for edge in self._edges.values())

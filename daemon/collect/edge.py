@@ -48,12 +48,15 @@ class Edge:
         """Whether a reply has shown that the numbers still mean what they did."""
         self._asked_at: float | None = None
         self._rests_until = 0.0
+        self._limit = PAGE
         self._said: set[str] = set()
 
     def is_awaited(self, now: float) -> bool:
         if self._asked_at is not None and now > self._asked_at + REPLY_SECONDS:
             self._say_once("is not answering, so its gaps stay open; check the broker's ACL")
             self._asked_at, self._is_online = None, False  # until its next heartbeat
+            # A page may be too large for the broker, or for a slow line.
+            self._limit = max(self._limit // 2, PAGE // 16)
         return self._asked_at is not None
 
     def request(self, now: float) -> Json | None:
@@ -62,7 +65,7 @@ class Edge:
         if not is_wanted or self.is_awaited(now) or now < self._rests_until:
             return None
         self._asked_at, (row, through) = now, self._place
-        params = {"after": max(0, through - 1), "limit": PAGE}
+        params = {"after": max(0, through - 1), "limit": self._limit}
         return {"id": f"{row}-{through}", "method": "records", "params": params}
 
     async def take(self, db: Connection, heard: Sequence[Heard], now: float) -> None:

@@ -62,7 +62,7 @@ _FIELDS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Tag:
     """A metric as its birth declares it. With no `device`, it is the node's own."""
 

@@ -79,6 +79,19 @@ async def test_an_excursion_is_told_once_whatever_its_revisions_and_restarts(tmp
     assert hook.messages[0]["message"].split(": ")[0].endswith(":01:00-06:00")
 
 
+async def test_an_excursion_whose_start_is_moved_by_a_late_reading_is_not_news(tmp_path, hook):
+    with Daemon(plant := plant_with(tmp_path, hook.url, keys="all_clear = true")) as daemon:
+        async with alerting(daemon) as settle:
+            await daemon.run(1)
+            await daemon.run(1, 5)
+            await settle()
+            plant.reading(at() + 30 * SECOND, 6, "dp")
+            await daemon.run(1, 5)
+            await settle()
+    assert [one["start"] for one in plant.export("excursions")] == [iso(at() + 30 * SECOND)]
+    assert hook.lines == [LOW]
+
+
 async def test_the_end_and_a_withdrawal_are_told_if_asked_for(tmp_path, hook):
     plant = plant_with(tmp_path, f"excursions={hook.url}", keys="all_clear = true", more=SCHEDULE)
     with Daemon(plant) as daemon:

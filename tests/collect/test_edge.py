@@ -144,6 +144,9 @@ async def test_an_edge_that_refuses_or_is_silent_is_asked_again_later(wire, data
     assert wire.edge.request(wire.now) == request
     wire.now += 60
     assert not wire.edge.is_awaited(wire.now) and await wire.serve() == 0
+    await wire.beat()
+    assert wire.edge.request(wire.now)["params"]["limit"] == edges.PAGE // 2
+    await wire.send("status", {"online": False, "time": None})
     await wire.catch_up()
     assert is_whole(database)
     assert "will not give its records" in caplog.text and "is not answering" in caplog.text

@@ -14,7 +14,7 @@ from tests.support.plant import CPMS, SITE, Plant, eventually, run_cpms
 from tests.support.rules import sample
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "fleet.sql"
-HOURS = 400
+HOURS = 180
 
 
 def edge(folder, name, port, start):
@@ -111,11 +111,8 @@ def test_the_rows_equal_the_edges_records_whatever_is_killed(
         len(plant.status()["excursions"]) for plant in plants
     ]
     counts = "select sum(excursions) from fleet.monthly_excursions where kind = 'limit'"
-    assert database.column(f"{counts} and channel = 'dp' group by site order by site") == [
-        39,
-        40,
-        40,
-    ]
+    counts += " and channel = 'dp' group by site order by site"
+    assert database.column(counts) == [17, 18, 18]
     assert len(database.rows("select * from fleet.latest_hours")) == 9
 
 

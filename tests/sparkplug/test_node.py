@@ -10,6 +10,8 @@ import pytest
 from daemon.rules.time import HOUR, MINUTE, SECOND
 from daemon.service.supervision import cancel
 from daemon.sparkplug import history, node
+from daemon.store.marks import Mark
+from daemon.store.records import last_seq
 from drivers.sample import Poll, Sample
 from tests.support.intake import POLLED, Daemon
 from tests.support.plant import SITE, Plant, eventually
@@ -77,6 +79,12 @@ def poll(daemon, dp, inlet=(1.0, "good")):
     )
 
 
+async def all_sent(daemon):
+    with daemon.store.read() as db:
+        last = last_seq(db)
+    await until(lambda: daemon.hub.cursors.get(Mark.SPARKPLUG, (0, 0))[1] == last)
+
+
 def shown(metric):
     return metric["value"], properties(metric)["Quality"], properties(metric)["Reason"]
 
@@ -102,6 +110,8 @@ async def test_values_go_by_exception_with_their_quality_and_numbers_wrap(plant,
         for number in range(300):
             poll(daemon, (number,))
         await until(lambda: host.value("scrubber/dp") == 299)
+        daemon.intake.take(Poll("twice", now := daemon.hub.clock(), (Sample(now, "twice", 300.0),)))
+        await until(lambda: host.value("Derived/twice") == 300)
     data = host.of("DDATA")
     assert [len(one.metrics) for one in data] == [2] + [1] * 302
     told = [shown(one.metrics[0]) for one in data[:3]]
@@ -184,7 +194,7 @@ async def test_stored_records_are_historical_and_leave_the_present_alone(plant, 
         assert [one["kind"] for one in plant.status()["excursions"]] == ["missed_reading"]
         assert shown(host.tags["Hourly/dp/Mean"]) == (25, 0, "invalid_hour")
         assert host.value("Hourly/dp/Start") == at(60)
-        await daemon.run(1)
+        await all_sent(daemon)
     means = [(one["timestamp"], one["value"]) for one in host.history["Hourly/dp/Mean"]]
     stored = plant.export("hourly", "--channel", "dp")
     assert means == [(at(n + 1), hour["mean"]) for n, hour in enumerate(stored)]
@@ -240,7 +250,7 @@ async def test_records_from_an_outage_of_the_broker_follow(plant, mosquitto, cod
                 means = await until(lambda: host.history.get("Hourly/dp/Mean"))
                 assert [one["timestamp"] for one in means] == [at(hour)]
                 assert host.of("NBIRTH")[0].named("bdSeq")["value"] == hour - 1
-                await asyncio.sleep(0.1)
+                await all_sent(daemon)
             mosquitto.stop()
 
 
