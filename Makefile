@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/cpms demo
 
-test: .venv/.installed-test
+test: .venv/.installed-test $(if $(shell command -v npm),.venv/node_modules/sparkplug-payload)
 	$(BIN)/pytest -n auto
 
 lint: .venv/.installed-lint
@@ -14,6 +14,10 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Eclipse Tahu's codec, which the tests of Sparkplug decode with.
+.venv/node_modules/sparkplug-payload: | $(BIN)/pip
+	npm install --prefix .venv --silent --no-save --no-audit --ignore-scripts sparkplug-payload@1.0.3
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -52,6 +52,16 @@ def _ways_out(hub: Hub, site: Site) -> Jobs:
         from daemon.mqtt.bridge import serve_mqtt
 
         jobs["MQTT"] = (site.id, site.mqtt), partial(serve_mqtt, hub, site.mqtt)
+    if site.mqtt and site.sparkplug:
+        from daemon.sparkplug.node import serve_sparkplug
+
+        tags = site.name, site.rulebook, site.buses, [one.name for one in site.derived]
+        node = partial(serve_sparkplug, hub, site.mqtt, site.sparkplug)
+        jobs["Sparkplug"] = (site.mqtt, site.sparkplug, tags), node
+    if site.alerts:
+        from daemon.alerts.alerter import serve_alerts
+
+        jobs["alerts"] = site.alerts, partial(serve_alerts, hub, site.alerts)
     return jobs
 
 

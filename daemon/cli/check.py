@@ -115,6 +115,14 @@ def _site(site: Site) -> Iterator[Sequence[str]]:
         yield "MQTT", f"{mqtt.host} port {mqtt.port}{user}{', embedded broker' * mqtt.embedded}"
     else:
         yield "MQTT", "none"
+    if node := site.sparkplug:
+        host = f", for primary host {node.primary_host}" if node.primary_host else ""
+        yield "Sparkplug", f"group {node.group}, node {node.node}{host}"
+    for receiver in site.alerts.receivers if site.alerts else ():
+        from daemon.alerts.sender import Sender
+
+        Sender(receiver)  # which refuses a URL that Apprise cannot use
+        yield "alerts", f"{receiver.name}: {', '.join(receiver.topics)}"
     for variable, value in site.overrides.items():
         yield "override", f"{variable}={value}"
 

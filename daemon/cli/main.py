@@ -10,9 +10,11 @@ from typing import Annotated
 import typer
 
 from daemon.cli import (
+    alerts,
     audit,
     bench,
     clock,
+    collect,
     export,
     importing,
     keeping,
@@ -85,6 +87,8 @@ app.command("import")(importing.import_file)
 app.command("export")(export.export)
 app.command("query")(query.query)
 app.command("stacktest")(stacktest.stacktest)
+app.command("collect")(collect.collect)
+app.command("test-alert")(alerts.send_test_alert)
 app.command("verify")(verify.verify)
 app.command("audit")(audit.audit)
 app.command("clock")(clock.clock)

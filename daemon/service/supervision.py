@@ -1,7 +1,8 @@
 """Keeps the daemon's tasks alive, so that none dies quietly."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import Any
 
 from daemon.service.health import Health
 
@@ -46,6 +47,17 @@ class Crew:
             if name not in self._running:
                 task = asyncio.create_task(supervise(name, job, self._health), name=name)
                 self._running[name] = settings, task
+
+
+async def race(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run these until one of them ends or fails."""
+    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        await cancel(*tasks, patience=0.5)
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 async def cancel(*tasks: "asyncio.Task[None]", patience: float = 5) -> None:

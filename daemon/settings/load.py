@@ -6,12 +6,14 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from daemon.settings.acquisition import read_acquisition
+from daemon.settings.alerts import read_alerts, refuse_written_urls
 from daemon.settings.broker import read_mqtt, refuse_written_password
 from daemon.settings.compliance import read_rulebook
 from daemon.settings.findings import Findings, SiteFileError
 from daemon.settings.general import check_web, read_site
 from daemon.settings.overrides import apply_overrides
 from daemon.settings.site import Site
+from daemon.settings.sparkplug import read_sparkplug
 from daemon.settings.storage import read_storage
 from daemon.settings.tables import Document
 from daemon.settings.text import parse_toml, read_text
@@ -29,6 +31,7 @@ def open_document(
     file = parse_toml(path, text)
     findings = Findings()
     refuse_written_password(file, findings)
+    refuse_written_urls(file, findings)
     values, overrides = apply_overrides(file, os.environ if environ is None else environ, findings)
     return Document(values, path.absolute().parent, findings), overrides
 
@@ -45,6 +48,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
     site = read_site(document)
     storage, keeping = read_storage(document)
     mqtt = read_mqtt(document)
+    sparkplug, alerts = read_sparkplug(document, site.id), read_alerts(document)
     check_web(document)
     acquisition = read_acquisition(document)
     rulebook = read_rulebook(document, site.timezone, acquisition.intervals)
@@ -62,6 +66,8 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
         storage=storage,
         keeping=keeping,
         mqtt=mqtt,
+        sparkplug=sparkplug,
+        alerts=alerts,
         rulebook=rulebook,
         buses=acquisition.buses,
         derived=acquisition.derived,

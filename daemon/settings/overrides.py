@@ -13,7 +13,7 @@ _PREFIX = "CPMS_"
 def apply_overrides(
     document: dict[str, Any], environ: Mapping[str, str], findings: Findings
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """The document as overridden, and the variables that applied, but for the password."""
+    """The document as overridden, and the variables that applied, but for the secrets."""
     layer: dict[str, Any] = {}
     applied = {}
     for variable in sorted(environ):
@@ -29,7 +29,7 @@ def apply_overrides(
         for part in key[:-1]:
             table = table.setdefault(part, {})
         table[key[-1]] = environ[variable]
-        if key != ("mqtt", "password"):
+        if key not in (("mqtt", "password"), ("alerts", "urls")):
             applied[variable] = environ[variable]
     if "mqtt" not in document and list(layer.get("mqtt", ())) == ["password"]:
         findings.warn((PASSWORD_VARIABLE,), "is not used, as there is no [mqtt] section")

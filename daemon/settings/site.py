@@ -5,7 +5,9 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from daemon.rules.rulebook import Rulebook
+from daemon.settings.alerts import AlertSettings
 from daemon.settings.broker import MqttSettings
+from daemon.settings.sparkplug import SparkplugSettings
 from drivers.driver import BusPlan
 from drivers.values.derived import Derived
 
@@ -32,6 +34,8 @@ class Site:
     storage: Path
     keeping: Keeping
     mqtt: MqttSettings | None
+    sparkplug: SparkplugSettings | None
+    alerts: AlertSettings | None
     rulebook: Rulebook
     buses: tuple[BusPlan, ...]
     derived: tuple[Derived, ...]

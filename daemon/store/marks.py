@@ -23,8 +23,6 @@ class Mark(StrEnum):
     """The sequence number of the last record that the broker acknowledged."""
     SPARKPLUG = "sparkplug"
     """Likewise, for the Sparkplug node."""
-    ALERTS = "alerts"
-    """Likewise, for the alerts to people."""
     STORE = "store"
     """A random number, made anew whenever sequence numbers may begin again or go back."""
     STALE = "stale"
