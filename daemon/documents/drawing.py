@@ -138,7 +138,7 @@ class Drawing:
             if shade.kind is kind and shade.start < chart.end
             if shade.end > chart.start or shade.start == chart.start
         )
-        return thinning.stripes(spans, 0 if kind is Shading.IDLE else 1.5)
+        return thinning.mostly(spans) if kind is Shading.IDLE else thinning.stripes(spans, 1.5)
 
     def _axes(self) -> Iterator[Shape]:
         chart, left, right, bottom = self._chart, self.left, self.right, self.bottom

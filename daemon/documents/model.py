@@ -11,7 +11,7 @@ from daemon.documents.chart import Chart
 
 @dataclass(frozen=True, slots=True)
 class Number:
-    """Shown with this many decimal places, or else to six significant digits."""
+    """Shown with this many decimal places, or else to seven significant digits."""
 
     value: float
     places: int | None = None
@@ -144,4 +144,4 @@ def text_of(cell: Cell) -> str:
 
 
 def _significant(value: float) -> str:
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.7g}"

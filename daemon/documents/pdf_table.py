@@ -9,7 +9,7 @@ from daemon.documents.model import Cell, Code, Flag, Number, Table, plain, text_
 from daemon.documents.pages import BOTTOM, LEFT, TOP, WIDTH, Pages
 from daemon.documents.typesetting import BOLD, MONO, Style
 
-_PAD = 3.5
+_PAD = 4.2
 _LONGEST_WORD = 120.0
 
 

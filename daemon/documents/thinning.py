@@ -1,7 +1,9 @@
 """Fewer points for the same picture. Every column of pixels keeps its highest and lowest."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
+from math import ceil
 from operator import itemgetter
 
 from daemon.documents.chart import Point
@@ -53,8 +55,18 @@ def stripes(spans: Iterable[tuple[float, float]], least: float) -> list[tuple[fl
     joined: list[tuple[float, float]] = []
     for left, right in sorted(spans):
         right = max(right, left + least)
-        if joined and left <= joined[-1][1] + 0.05:
+        if joined and left <= joined[-1][1]:
             joined[-1] = (joined[-1][0], max(right, joined[-1][1]))
         else:
             joined.append((left, right))
     return joined
+
+
+def mostly(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The pixels that the spans fill by half. A viewer widens what is thinner than a pixel, so a
+    source that rests one hour in three would seem never to have run."""
+    filled: dict[int, float] = defaultdict(float)
+    for left, right in stripes(spans, 0):
+        for pixel in range(int(left), ceil(right)):
+            filled[pixel] += min(right, pixel + 1) - max(left, pixel)
+    return stripes(((pixel, pixel + 1) for pixel, share in filled.items() if share >= 0.5), 0)

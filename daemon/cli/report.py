@@ -1,0 +1,152 @@
+"""`cpms report` and `cpms evidence`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from daemon.cli.common import DEFAULT_SITE_FILE, From, SiteFile, To, load, progress_bars
+from daemon.errors import UserError
+
+if TYPE_CHECKING:
+    from daemon.reports.output import Draft
+    from daemon.reports.periods import Period
+    from daemon.settings.site import Site
+
+_STANDARD_OUTPUT = Path("-")
+
+PeriodName = Annotated[
+    str | None,
+    typer.Option("--period", metavar="NAME", help="2026-H1, 2026-Q3, 2026-07 or 2026."),
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", metavar="FILE", help='Where to write; "-" is standard output.'),
+]
+
+
+class Format(StrEnum):
+    PDF = "pdf"
+    HTML = "html"
+    XLSX = "xlsx"
+    JSON = "json"
+
+
+def report(
+    period: PeriodName = None,
+    start: From = None,
+    end: To = None,
+    format: Annotated[
+        Format | None,
+        typer.Option(case_sensitive=False, help="If left out: the suffix of FILE, or else pdf."),
+    ] = None,
+    output: Output = None,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    """Write the compliance report for a period.
+
+    Without -o, JSON and HTML are printed, and a PDF or a workbook is named for site and period.
+    """
+    from daemon.reports import output as reports
+    from daemon.reports.periods import parse_period
+
+    site = load(config)
+    span = parse_period(period, start, end, site.zone, "--")
+    format = _format(format, output)
+    if output is None:
+        is_text = format in (Format.JSON, Format.HTML)
+        output = _STANDARD_OUTPUT if is_text else Path(reports.file_name(site, span, format))
+    with _writing(output, site) as out, _drafted(site, span) as draft:
+        out.write(draft.render(reports.Format(format)))
+    _conclude(draft, output)
+
+
+def evidence(
+    period: PeriodName = None,
+    start: From = None,
+    end: To = None,
+    output: Output = None,
+    config: SiteFile = DEFAULT_SITE_FILE,
+) -> None:
+    """Write one zip archive for an inspector: the report, its records and their hashes."""
+    from daemon.reports.evidence import write_evidence
+    from daemon.reports.output import file_name
+    from daemon.reports.periods import parse_period
+
+    site = load(config)
+    span = parse_period(period, start, end, site.zone, "--")
+    output = output or Path(file_name(site, span, "evidence.zip"))
+    with _writing(output, site) as out, _drafted(site, span) as draft, progress_bars() as bar:
+        write_evidence(draft, out, bar("Samples"))
+    _conclude(draft, output)
+
+
+def _format(asked: Format | None, output: Path | None) -> Format:
+    suffix = output.suffix[1:].lower() if output else ""
+    implied = next((one for one in Format if one == {"htm": "html"}.get(suffix, suffix)), None)
+    if asked and implied and asked is not implied:
+        raise UserError(f"--format is {asked}, but {output} is named as {implied}; change one")
+    if suffix and not (asked or implied):
+        raise UserError(f"{output} is not named as one of {', '.join(Format)}; give --format")
+    return asked or implied or Format.PDF
+
+
+@contextmanager
+def _drafted(site: Site, period: Period) -> Iterator[Draft]:
+    from daemon.reports.output import Draft
+    from daemon.service import wallclock
+    from daemon.service.opening import open_store
+
+    with open_store(site) as store, store.read() as db:
+        yield Draft(db, site, period, wallclock.now())
+
+
+@contextmanager
+def _writing(path: Path, site: Site) -> Iterator[BinaryIO]:
+    """The file appears whole, or not at all."""
+    from daemon.store.database import FILE_NAME
+
+    if path == _STANDARD_OUTPUT:
+        yield sys.stdout.buffer
+        return
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            with path.open("wb") as out:
+                yield out
+            return
+        target = path.resolve()
+        in_store = target.parent == site.storage.resolve() and target.name.startswith(FILE_NAME)
+        if in_store or target == site.path.resolve():
+            raise UserError(f"{path} is part of the site's records; choose another name")
+        partial = target.with_name(f".cpms-{os.getpid()}.partial")
+        try:
+            with partial.open("wb") as out:
+                yield out
+                out.flush()
+                os.fsync(out.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UserError(
+            f"cannot write {path}: {error.strerror}; name another file with -o"
+        ) from error
+
+
+def _conclude(draft: Draft, output: Path) -> None:
+    from daemon.reports.statements import counted
+
+    if output != _STANDARD_OUTPUT and output.is_file():
+        print(f"Wrote {output}.")
+    if missing := draft.report.missing:
+        items = counted(len(missing), "item")
+        print(f"Not ready to sign: the report lists {items} to supply first.", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The compliance report and the evidence archive. `output` and `periods` are the ways in."""

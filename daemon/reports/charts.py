@@ -1,0 +1,116 @@
+"""Each channel's hourly averages against its limits, and each schedule's staircase."""
+
+from collections.abc import Iterator, Sequence
+
+from daemon.documents.chart import Band, Chart, Point, Series, Shade, Shading, Trace
+from daemon.reports.details import AVERAGES
+from daemon.reports.model import Line, Log, Result
+from daemon.reports.review import Review
+from daemon.reports.source import SourceReview, channel_of, is_judged
+from daemon.reports.spans import outside, union
+from daemon.reports.tally import EXCESS
+from daemon.rules.records import Hourly, Kind
+from daemon.rules.rulebook import Average, Channel, Limit, Schedule
+from daemon.rules.time import HOUR
+
+_WITHIN_THE_HOUR = {Average.NONE, Average.QUARTER_HOUR}
+
+
+def channel_charts(source: SourceReview, logs: Sequence[Log] = ()) -> Iterator[Chart]:
+    """A channel whose unit changed has one for each. A contact has one only if it is judged."""
+    watched = set(map(channel_of, source.rules))
+    for name, channel in source.channels.items():
+        hours = source.hours(name)
+        if not channel.integrates and (channel.unit or name in watched):
+            for unit in dict.fromkeys(hour.unit for hour in hours):
+                yield _chart(source, channel, [h for h in hours if h.unit == unit], logs)
+
+
+def staircase(source: SourceReview, log: Log) -> Chart:
+    review, rule = source.review, f"schedules.{log.schedule}"
+    steps = [r.steps for r in source.rules if isinstance(r, Schedule) and r.name == log.schedule]
+    points = [Point(stay.start, stay.end, stay.interval_hours) for stay in log.steps]
+    changes = [
+        Point(line.time, line.time, 0)
+        for line in log.lines
+        if line.kind is Line.BATH_CHANGE and line.result is None
+    ]
+    shades = [
+        Shade(e.start, until, Shading.EXCURSION) for e, until in source.excursions if e.rule == rule
+    ]
+    return Chart(
+        f"{log.schedule}: operating hours between readings",
+        "h",
+        review.period.start,
+        review.period.end,
+        review.period.zone,
+        [
+            Series("Interval in force", points, Trace.STEPS),
+            Series("Bath change", changes, Trace.DOTS),
+        ],
+        shades=[*_absences(review, source.hours(log.channel)), *shades],
+        levels=sorted({step / HOUR for step in steps[0]} | {point.value for point in points}),
+        height=150,
+    )
+
+
+def _chart(
+    source: SourceReview, channel: Channel, hours: list[Hourly], logs: Sequence[Log]
+) -> Chart:
+    review, name, unit = source.review, channel.name, hours[0].unit
+    limits = [r for r in source.rules if isinstance(r, Limit | Schedule) and r.channel == name]
+    averages = {rule.average if isinstance(rule, Limit) else Average.NONE for rule in limits}
+    measured = [hour for hour in hours if hour.mean is not None]
+    # Between readings by hand there is no line to draw, and no data is missing.
+    is_sparse = not channel.polled and (
+        all(hour.count <= 2 for hour in hours)
+        and 2 * len(measured) < sum(h.operated > 0 for h in hours)
+    )
+    means = [Point(hour.start, hour.end, hour.mean or 0.0) for hour in measured]
+    series = [Series("Hourly average", means, Trace.DOTS if is_sparse else Trace.LINE)]
+    log = next((log for log in logs if log.channel == name), None)
+    if log and all(line.kind is not Line.DAY for line in log.lines):
+        readings = [
+            Point(line.time, line.time, line.value)
+            for line in log.lines
+            if line.kind is Line.READING and line.value is not None and line.unit == unit
+            if line.result not in (Result.VOIDED, Result.LEFT_OUT)
+        ]
+        series, is_sparse = [Series("Reading", readings, Trace.DOTS)], True
+    elif averages & _WITHIN_THE_HOUR:
+        # An average would hide the sample that made the excursion.
+        extremes = [
+            Point(h.start, h.end, v) for h in measured for v in (h.min, h.max) if v is not None
+        ]
+        series.insert(0, Series("Range", extremes, Trace.DOTS if is_sparse else Trace.FAINT))
+    shades = list(_absences(review, hours))
+    if not is_sparse:
+        shades += (Shade(h.start, h.end, Shading.GAP) for h in hours if h.operated and not h.count)
+    shades += (
+        Shade(episode.start, until, Shading.EXCURSION if episode.kind in EXCESS else Shading.GAP)
+        for episode, until in source.excursions + source.downtime
+        if episode.channel == name and episode.kind in (*EXCESS, Kind.MISSED_READING, Kind.NO_DATA)
+    )
+    title = name
+    if limits:
+        title += ": limit on " + " and ".join(sorted(AVERAGES[average] for average in averages))
+        title += "" if any(map(is_judged, limits)) else " (watched only)"
+    period, bands = review.period, list(_bands(review, name, unit))
+    return Chart(title, unit, period.start, period.end, period.zone, series, bands, shades)
+
+
+def _absences(review: Review, hours: list[Hourly]) -> Iterator[Shade]:
+    """Idle hours, and time with no record at all."""
+    for span in union((hour.start, hour.end) for hour in hours if not hour.operated):
+        yield Shade(*span, Shading.IDLE)
+    for span in outside(((h.start, h.end) for h in hours), review.period.start, review.period.end):
+        yield Shade(*span, Shading.GAP)
+
+
+def _bands(review: Review, channel: str, unit: str) -> Iterator[Band]:
+    for start, end, book in review.tenures:
+        if review.timeline.unit_at(channel, start) == unit:
+            rules: list[Limit | Schedule] = [*book.limits, *book.schedules]
+            for rule in rules:
+                if rule.channel == channel:
+                    yield Band(start, end, rule.bounds.min, rule.bounds.max)

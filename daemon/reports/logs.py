@@ -1,0 +1,173 @@
+"""The log of a tank's surface tension or foam (63.346(b)), with additions and bath changes."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from daemon.reports.model import Line, Log, LogLine, Result, Stay
+from daemon.reports.source import SourceReview
+from daemon.reports.spans import Span, outside
+from daemon.rules.calendar import period_around
+from daemon.rules.entries import Addition, BathChange, Reading
+from daemon.rules.records import Category, Hourly, Kind
+from daemon.rules.rulebook import Cadence, Schedule
+from daemon.rules.time import HOUR
+from daemon.service.wording import amount_text
+from daemon.store.entries import Entry, read_entries, voids
+from daemon.store.samples import SampleReader
+from drivers.sample import GOOD, Sample
+
+MOST_IN_A_DAY = 48
+"""More samples than this come from an in-line instrument, and their day is one line."""
+
+_ORDER = {Line.BATH_CHANGE: 0, Line.DAY: 1, Line.READING: 1, Line.ADDITION: 2}
+
+
+def logs(source: SourceReview) -> Iterator[Log]:
+    for rule in source.rules:
+        if isinstance(rule, Schedule):
+            yield _Logbook(source, rule).log()
+
+
+class _Logbook:
+    def __init__(self, source: SourceReview, schedule: Schedule) -> None:
+        self._source, self._schedule, self._review = source, schedule, (review := source.review)
+        self._channel, rule = schedule.channel, f"schedules.{schedule.name}"
+        self._stays = [
+            stay
+            for stay in review.episodes(Category.STEP, review.start, review.stop)
+            if stay.rule == rule
+        ]
+        missed = (
+            e for e, _ in source.excursions if (e.rule, e.kind) == (rule, Kind.MISSED_READING)
+        )
+        self._late = {episode.end for episode in missed}
+
+    def log(self) -> Log:
+        review = self._review
+        lines = list(self._entries())
+        typed = {line.time for line in lines if line.kind is Line.READING and line.result is None}
+        lines += (
+            line for line in self._samples() if line.kind is Line.DAY or line.time not in typed
+        )
+        lines.sort(key=lambda line: (line.time, _ORDER[line.kind]))
+        steps = [
+            Stay(
+                max(stay.start, review.start),
+                min(stay.end or review.end, review.end),
+                stay.figures["interval_hours"],
+            )
+            for stay in self._stays
+        ]
+        return Log(self._schedule.name, self._channel, list(map(self._complete, lines)), steps)
+
+    def _entries(self) -> Iterator[LogLine]:
+        """A voided one stays in the log, like a line struck through."""
+        review, voided = self._review, voids(self._review.db)
+        kinds: list[type[Reading | Addition | BathChange]] = [Reading, Addition, BathChange]
+        for entry in read_entries(review.db, kinds, review.start, review.stop, with_voided=True):
+            if line := self._line_of(entry):
+                notes = [line.note, entry.signature.note]
+                if void := voided.get(entry.id):
+                    notes.append(f"voided by {void.signature.by}: {void.fact.reason}")
+                    line = replace(line, result=Result.VOIDED)
+                yield replace(
+                    line, by=entry.signature.by, note="; ".join(filter(None, notes)) or None
+                )
+
+    def _line_of(self, entry: Entry[Reading | Addition | BathChange]) -> LogLine | None:
+        match fact := entry.fact:
+            case Reading(time, self._channel, value, instrument, drops):
+                note = drops and f"{drops.bath:g} drops of bath, {drops.water:g} of water"
+                return LogLine(
+                    Line.READING, time, 0, value, instrument=instrument, note=note or None
+                )
+            case Addition(source=self._source.source.name):
+                note = f"{fact.product} ({fact.maker})"
+                return LogLine(Line.ADDITION, fact.time, 0, fact.amount, fact.unit, note=note)
+            case BathChange(source=self._source.source.name):
+                return LogLine(Line.BATH_CHANGE, fact.time, 0)
+        return None
+
+    def _samples(self) -> Iterator[LogLine]:
+        """Polled or imported readings. The hourly records tell which days need not be read."""
+        review, zone = self._review, self._review.period.zone.key
+        by_day: dict[Span, list[Hourly]] = defaultdict(list)
+        for hour in self._source.hours(self._channel):
+            by_day[period_around(hour.start, Cadence.DAILY, zone)].append(hour)
+        busy = []
+        for hours in by_day.values():
+            if (count := sum(hour.count for hour in hours)) > MOST_IN_A_DAY:
+                busy.append((hours[0].start, hours[-1].end))
+                values = [v for hour in hours for v in (hour.min, hour.max) if v is not None]
+                yield self._day(next(hour.start for hour in hours if hour.count), count, values)
+        reader = SampleReader(review.db, [self._channel])
+        for start, end in outside(busy, review.start, review.stop):
+            while start < end:
+                midnight = min(end, period_around(start, Cadence.DAILY, zone)[1])
+                yield from self._read(reader, start, midnight)
+                start = midnight
+
+    def _read(self, reader: SampleReader, start: int, end: int) -> Iterator[LogLine]:
+        found = [
+            (sample.time, sample.value)
+            for hour in reader.hours(start, end)
+            for _, chunk in reader.chunks(hour, start, end)
+            for sample in chunk
+            if sample.quality == GOOD and sample.value is not None
+        ]
+        if len(found) <= MOST_IN_A_DAY:
+            yield from (LogLine(Line.READING, time, 0, value) for time, value in found)
+        elif running := [v for t, v in found if self._counts(t, v)]:
+            yield self._day(next(t for t, v in found if self._counts(t, v)), len(running), running)
+
+    def _counts(self, time: int, value: float) -> bool:
+        """Whether a sample was taken while operating, and believed."""
+        sample = self._review.exclusions.mark(Sample(time, self._channel, value))
+        return sample.quality == GOOD and self._source.clock.is_running(time)
+
+    def _day(self, time: int, count: int, values: Sequence[float]) -> LogLine:
+        low, high = amount_text(min(values), ""), amount_text(max(values), "")
+        worst = min(values, key=(self._rule_at(time) or self._schedule).bounds.room)
+        note = f"{count:,} while operating, {low} to {high}"
+        return LogLine(Line.DAY, time, 0, worst, note=note)
+
+    def _rule_at(self, time: int) -> Schedule | None:
+        schedules = self._review.timeline.at(time).schedules
+        return next((one for one in schedules if one.name == self._schedule.name), None)
+
+    def _complete(self, line: LogLine) -> LogLine:
+        """Add what the rules made of it."""
+        time, rule = line.time, self._rule_at(line.time)
+        operated = self._source.clock.operated(time) / HOUR
+        line = replace(line, operating_hours=operated)
+        if line.kind is Line.ADDITION:
+            return line
+        if (value := line.value) is not None:
+            line = replace(line, unit=self._review.timeline.unit_at(self._channel, time))
+            if rule:
+                result = line.result or self._result(line, value, rule)
+                line = replace(line, result=result, instrument=line.instrument or _usual(rule))
+        place = bisect_right(self._stays, time, key=lambda stay: stay.start)
+        if not place or not rule or line.result in (Result.VOIDED, Result.LEFT_OUT):
+            return line
+        interval = self._stays[place - 1].figures["interval_hours"]
+        due = None if line.kind is Line.DAY else operated + interval
+        return replace(line, late=time in self._late, interval_hours=interval, next_due_hours=due)
+
+    def _result(self, line: LogLine, value: float, rule: Schedule) -> Result:
+        if line.kind is Line.DAY:
+            return Result.FAIL if rule.bounds.excess(value) else Result.PASS
+        sample = Sample(line.time, self._channel, value)
+        if self._review.exclusions.mark(sample, by_hand=line.by is not None).quality != GOOD:
+            return Result.LEFT_OUT
+        if not rule.bounds_for(line.instrument).excess(value):
+            return Result.PASS
+        return Result.FAIL if self._source.clock.is_running(line.time) else Result.FAIL_WHILE_IDLE
+
+
+def _usual(rule: Schedule) -> str | None:
+    """The schedule's own instrument, where its bounds tell which that is."""
+    names = [name for name, bounds in rule.instruments.items() if bounds == rule.bounds]
+    return names[0] if len(names) == 1 else None

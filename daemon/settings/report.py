@@ -1,0 +1,51 @@
+"""[report]: what a report must say that no instrument can know."""
+
+from dataclasses import dataclass, field
+
+from daemon.settings.tables import Document, Table
+from drivers.options import Flag, Options, Text
+
+
+class Facility(Options):
+    company: Text = ""
+    address: Text = ""
+    permit: Text = ""
+    official: Text = ""
+    official_title: Text = ""
+    major_source: Flag | None = None
+
+
+class SourceFacts(Options):
+    process: Text = ""
+    emission_limit: Text = ""
+
+
+class ChannelFacts(Options):
+    instrument: Text = ""
+
+
+@dataclass(frozen=True, slots=True)
+class ReportSettings:
+    facility: Facility = field(default_factory=Facility)
+    sources: dict[str, SourceFacts] = field(default_factory=dict)
+    channels: dict[str, ChannelFacts] = field(default_factory=dict)
+
+
+def read_report(document: Document) -> ReportSettings:
+    """After the rulebook, since a preset may add a source."""
+    table = document.single("report")
+    return ReportSettings(
+        table.read(Facility),
+        {one.name: one.read(SourceFacts) for one in _about(table, "sources")},
+        {one.name: one.read(ChannelFacts) for one in _about(table, "channels")},
+    )
+
+
+def _about(report: Table, section: str) -> list[Table]:
+    """The tables [report.SECTION.NAME]."""
+    group = report.child(section)
+    if group is None:
+        return []
+    group.accept()
+    known = [name for name in group.keys() if group.refer(name, name, section)]  # noqa: SIM118
+    return list(filter(None, map(group.child, known)))
