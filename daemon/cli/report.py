@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 from collections.abc import Iterator
@@ -63,8 +64,12 @@ def report(
     if output is None:
         is_text = format in (Format.JSON, Format.HTML)
         output = _STANDARD_OUTPUT if is_text else Path(reports.file_name(site, span, format))
-    with _writing(output, site) as out, _drafted(site, span) as draft:
-        out.write(draft.render(reports.Format(format)))
+    if (output, format) == (_STANDARD_OUTPUT, Format.JSON):
+        with _drafted(site, span) as draft:
+            print(json.dumps(draft.json(), indent=2))
+    else:
+        with _writing(output, site) as out, _drafted(site, span) as draft:
+            out.write(draft.render(reports.Format(format)))
     _conclude(draft, output)
 
 

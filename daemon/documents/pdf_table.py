@@ -10,7 +10,7 @@ from daemon.documents.pages import BOTTOM, LEFT, TOP, WIDTH, Pages
 from daemon.documents.typesetting import BOLD, MONO, Style
 
 _PAD = 4.2
-_LONGEST_WORD = 120.0
+_LONGEST_WORD = 76.0
 
 
 def style_of(cell: Cell, base: Style) -> Style:
@@ -99,8 +99,12 @@ def _widths(pages: Pages, table: Table, body: Style, bold: Style) -> list[float]
         for cell, base in cells:
             style, text = style_of(cell, base), text_of(cell)
             whole = max(whole, pages.type.width(text, style))
-            word = max([word, *(pages.type.width(part, style) for part in _unbroken(cell, text))])
-        least.append(min(word, _LONGEST_WORD) + 2 * _PAD + 0.1)
+            needs = max(
+                (pages.type.width(part, style) for part in _unbroken(cell, text)), default=0
+            )
+            is_figure = isinstance(plain(cell), Number)
+            word = max(word, needs if is_figure else min(needs, _LONGEST_WORD))
+        least.append(word + 2 * _PAD + 0.1)
         most.append(max(least[-1], min(whole, WIDTH) + 2 * _PAD + 0.1))
     if sum(least) >= WIDTH or sum(most) <= WIDTH:
         basis = least if sum(least) >= WIDTH else most

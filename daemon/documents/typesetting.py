@@ -70,8 +70,7 @@ class Typesetter:
                 continue
             line, used = "", 0.0
             for word in _WORDS.findall(paragraph):
-                fits = self.width(word.lstrip(" "), style) <= room
-                for piece in [word] if fits else word:
+                for piece in self._pieces(word, style, room):
                     if line and used + self.width(piece, style) > room:
                         lines.append(line)
                         line, used, piece = "", 0.0, piece.lstrip(" ")
@@ -99,6 +98,13 @@ class Typesetter:
         pdf.set_text_shaping(False)
         # After a fallback font fpdf2 mistakes which is current, and would garble what follows.
         pdf.current_font_is_set_on_page = False
+
+    def _pieces(self, word: str, style: Style, room: float) -> list[str]:
+        """A word too wide for a line may break after an underscore, or failing that anywhere."""
+        for pieces in [word], re.split("(?<=_)", word):
+            if all(self.width(piece.lstrip(" "), style) <= room for piece in pieces):
+                return pieces
+        return list(word)
 
     def _settable(self, line: str, style: Style) -> str:
         line = line.replace("\t", " ").replace("\n", " ")

@@ -34,13 +34,13 @@ from daemon.documents.model import (
 
 _LONGEST_NAME = 31
 _PROSE_COLUMNS = 6
-_WIDTHS = 14, 48
+_WIDTHS = 14, 32
 _TITLE = Font(name="Calibri", bold=True, size=15, color=palette.NAVY[1:])
 _BOLD = Font(name="Calibri", bold=True, size=11)
 _FLAGGED = Font(name="Calibri", bold=True, size=11, color=palette.RED[1:])
 _HEAD = PatternFill("solid", fgColor=palette.IDLE[1:])
-_WRAPPED = Alignment(wrap_text=True, vertical="top")
 _LEFT = Alignment(wrap_text=True, vertical="top", horizontal="left")
+_RIGHT = Alignment(wrap_text=True, vertical="top", horizontal="right", indent=1)
 
 
 def to_xlsx(document: Document) -> bytes:
@@ -87,8 +87,9 @@ class _Sheet:
                     self._line([label], _BOLD)
                     self._across(2, value)
             case Table():
-                for head in self._line(block.columns, _BOLD):
-                    head.fill = _HEAD
+                heads = self._line(block.columns, _BOLD)
+                for head, numeric in zip(heads, block.numeric(), strict=True):
+                    head.fill, head.alignment = _HEAD, _RIGHT if numeric else _LEFT
                 for count, row in enumerate(block.rows, 1):
                     self._line(row, _BOLD if block.total and count == len(block.rows) else None)
                 self._row += 1
@@ -105,6 +106,8 @@ class _Sheet:
     def prose(self, text: str, font: Font | None = None) -> None:
         self._row += 1
         self._across(1, text, font)
+        if font is _TITLE:
+            self._sheet.row_dimensions[self._row].height = 24
 
     def fit(self) -> None:
         sheet = self._sheet
@@ -156,7 +159,7 @@ class _Sheet:
                 target.data_type = "s"  # openpyxl takes "=..." for a formula, "#N/A" for an error
                 if text.startswith(("=", "+", "-", "@")):
                     target.quotePrefix = True  # so that it stays text when someone edits it
-        target.alignment = _WRAPPED
+        target.alignment = _RIGHT if isinstance(plain(cell), Number) else _LEFT
         if font := _FLAGGED if isinstance(cell, Flag) else font:
             target.font = font
         return target

@@ -33,6 +33,7 @@ def report_of(review: Review, sources: list[SourceReview], now: int) -> Report:
         reports[source.name] = report = _source_report(source, counted)
         missing += missing_of_source(source, counted, report)
     titles = {subparts.SUBPARTS[one.source.subpart].title for one in sources if one.has_limits}
+    meters = list(_meters(review, sources))
     capacity = sum(one.source.rectifier_amps or 0 for one in sources)
     return Report(
         **vars(masthead(review)),
@@ -41,7 +42,8 @@ def report_of(review: Review, sources: list[SourceReview], now: int) -> Report:
         made_at=now,
         version=version("cpms"),
         sources=reports,
-        meters=list(_meters(review, sources)),
+        meters=meters,
+        all_meters=list(_summed(meters)),
         potential_ampere_hours=potential(capacity) if capacity else None,
         site_file_changes=list(_site_file_changes(review)),
         events=list(_events(review)),
@@ -99,14 +101,30 @@ def _meters(review: Review, sources: list[SourceReview]) -> Iterator[Meter]:
         yield Meter(name, tanks, sum(hour.total or 0 for hour in hours), months)
 
 
+def _summed(meters: list[Meter]) -> Iterator[MeterMonth]:
+    months = [month for meter in meters for month in meter.months]
+    for name in sorted({month.month for month in months}):
+        same = [month for month in months if month.month == name]
+        yield MeterMonth(
+            name,
+            sum(month.ampere_hours for month in same),
+            sum(month.unmetered_hours for month in same),
+            sum(month.rolling_year_ampere_hours for month in same),
+            min(month.rolling_year_months for month in same),
+        )
+
+
 def _site_file_changes(review: Review) -> Iterator[Note]:
     """Those that came into force in the period, and any that was later dated back before it."""
     period = review.period
     changes = audit.site_file_changes(review.db, period.zone)
-    for loaded, change in list(zip(read_versions(review.db), changes, strict=True))[1:]:
+    versions = read_versions(review.db)
+    for index, (loaded, change) in enumerate(zip(versions, changes, strict=True)):
         applies = loaded.applies_from or 0
-        if applies < period.end and max(applies, loaded.loaded_at) >= period.start:
-            yield Note(change.time, change.by, change.summary, change.details)
+        if index and applies < period.end and max(applies, loaded.loaded_at) >= period.start:
+            displaced = [one for one in versions[:index] if (one.applies_from or 0) <= applies][-1]
+            details = audit.difference(displaced.version, loaded.version)
+            yield Note(change.time, change.by, change.summary, details or None)
 
 
 def _events(review: Review) -> Iterator[Note]:

@@ -10,7 +10,7 @@ from daemon.reports.source import SourceReview, channel_of, is_judged
 from daemon.reports.spans import outside, union
 from daemon.reports.tally import EXCESS
 from daemon.rules.records import Hourly, Kind
-from daemon.rules.rulebook import Average, Channel, Limit, Schedule
+from daemon.rules.rulebook import Alarm, Average, Channel, Limit, Schedule
 from daemon.rules.time import HOUR
 
 _WITHIN_THE_HOUR = {Average.NONE, Average.QUARTER_HOUR}
@@ -92,6 +92,8 @@ def _chart(
         if episode.channel == name and episode.kind in (*EXCESS, Kind.MISSED_READING, Kind.NO_DATA)
     )
     title = name
+    if any(isinstance(rule, Alarm) and channel_of(rule) == name for rule in source.rules):
+        title += ": bag leak detector"
     if limits:
         title += ": limit on " + " and ".join(sorted(AVERAGES[average] for average in averages))
         title += "" if any(map(is_judged, limits)) else " (watched only)"

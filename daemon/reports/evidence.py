@@ -138,18 +138,19 @@ def _entries(draft: Draft) -> Iterator[Json]:
 
 
 def _site_files(draft: Draft) -> Iterator[tuple[str, str]]:
+    """Up to the last that bears on the period, with none left out before it."""
     db, period, history = draft.review.db, draft.review.period, []
-    for loaded, change in zip(
-        read_versions(db), audit.site_file_changes(db, period.zone), strict=True
-    ):
-        if (loaded.applies_from or 0) < period.end:
-            name = f"{loaded.id:04}.toml"
-            yield name, loaded.version.text
-            if overrides := loaded.version.overrides:
-                yield f"{loaded.id:04}-overrides.json", json.dumps(dict(overrides), indent=2)
-            by = f" by {change.by}" if change.by else ""
-            history.append(f"{name}, loaded {iso(change.time)}{by}: {change.summary}\n")
-            history.append(f"{change.details}\n\n" if change.details else "\n")
+    versions = read_versions(db)
+    while versions and (versions[-1].applies_from or 0) >= period.end:
+        versions.pop()
+    for loaded, change in zip(versions, audit.site_file_changes(db, period.zone), strict=False):
+        name = f"{loaded.id:04}.toml"
+        yield name, loaded.version.text
+        if overrides := loaded.version.overrides:
+            yield f"{loaded.id:04}-overrides.json", json.dumps(dict(overrides), indent=2)
+        by = f" by {change.by}" if change.by else ""
+        history.append(f"{name}, loaded {iso(change.time)}{by}: {change.summary}\n")
+        history.append(f"{change.details}\n\n" if change.details else "\n")
     yield "changes.txt", "".join(history)
 
 

@@ -181,27 +181,22 @@ def _ampere_hours(report: Report) -> Iterator[Block]:
         facts.append(("Hard chromium is large from", Number(LARGE_FROM, 0, "Ah")))
     if facts:
         yield Facts(facts)
-    if report.meters:
+    months = [(meter.channel, month) for meter in report.meters for month in meter.months]
+    if len(report.meters) > 1:
+        months += (("all meters", month) for month in report.all_meters)
+    if months:
         yield Table(
-            [
-                "Meter",
-                "Calendar month",
-                "Ampere-hours",
-                "Unmetered, h",
-                "Rolling year, Ah",
-                "Months in it",
-            ],
+            ["Meter", "Month", "Ampere-hours", "Unmetered, h", "Rolling year, Ah", "Months in it"],
             [
                 [
-                    meter.channel,
+                    name,
                     one.month,
                     Number(one.ampere_hours, 0),
                     hours(one.unmetered_hours),
                     Number(one.rolling_year_ampere_hours, 0),
                     Number(one.rolling_year_months, 0),
                 ]
-                for meter in report.meters
-                for one in meter.months
+                for name, one in months
             ],
         )
 

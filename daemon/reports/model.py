@@ -307,6 +307,8 @@ class Report(Masthead):
     major_source: bool | None
     sources: dict[str, SourceReport]
     meters: list[Meter]
+    all_meters: list[MeterMonth]
+    """Their sum, since it is the facility's that decides its size."""
     potential_ampere_hours: float | None
     site_file_changes: list[Note]
     events: list[Note]

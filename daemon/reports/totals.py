@@ -6,11 +6,11 @@ from itertools import groupby
 from daemon.reports import subparts
 from daemon.reports.model import Finding, Interval, Masthead, Share, SourceTotals, Totals
 from daemon.reports.review import Review
-from daemon.reports.source import SourceReview, channel_of, is_judged, sources_of
+from daemon.reports.source import Rule, SourceReview, channel_of, is_judged, sources_of
 from daemon.reports.spans import length, outside
 from daemon.reports.tally import EXCESS, Counted, Tally, tally
-from daemon.rules.records import Category, Kind
-from daemon.rules.rulebook import Alarm, Average, DailyReading, Limit, Schedule
+from daemon.rules.records import Category, Hourly, Kind
+from daemon.rules.rulebook import Alarm, Average, Channel, DailyReading, Limit, Schedule
 from daemon.rules.time import DAY, HOUR
 from daemon.service.causes import CAUSES
 from daemon.store import chain
@@ -101,22 +101,31 @@ def _once(episodes: Iterable[Counted]) -> int:
 
 
 def _unwatched(source: SourceReview) -> Iterator[tuple[str, float]]:
-    """A leak detector that is silent, or a limit on readings that nobody takes, makes neither
-    downtime nor an excursion. That is no evidence of compliance.
-
-    A channel that is not polled may go 24 operating hours between samples.
-    """
-    judged = [rule for rule in source.rules if is_judged(rule)]
+    """Silence that makes neither downtime nor an excursion is still no evidence of compliance."""
+    review = source.review
     for name, channel in source.channels.items():
-        rules = [rule for rule in judged if channel_of(rule) == name]
-        limits = {rule.average for rule in rules if isinstance(rule, Limit)}
-        is_owed = any(isinstance(rule, Schedule | DailyReading) for rule in rules)
-        if is_owed or limits - {Average.NONE} or (limits and channel.polled):
-            continue
-        if limits or any(isinstance(rule, Alarm) for rule in rules):
-            hours = source.hours(name)
-            runs = groupby(hours, key=lambda hour: hour.count > 0)
-            silences = [sum(hour.operated for hour in run) for heard, run in runs if not heard]
-            allowed = 0 if channel.polled or not any(hour.count for hour in hours) else DAY
-            if silent := sum(silence for silence in silences if silence > allowed):
-                yield name, silent / HOUR
+        rules = [rule for rule in source.rules if is_judged(rule) and channel_of(rule) == name]
+        silent = _silence(source.hours(name), channel) if _may_fall_silent(channel, rules) else 0
+        if rules and channel.source is None:  # it has no record before its own first sample
+            first = next((hour.start for hour in source.hours(name)), review.end)
+            if (before := source.operated(review.start, first)) >= HOUR:
+                silent += before
+        if silent:
+            yield name, silent / HOUR
+
+
+def _may_fall_silent(channel: Channel, rules: list[Rule]) -> bool:
+    """True of a leak detector, and of a limit on readings that nobody is bound to take."""
+    averages = {rule.average for rule in rules if isinstance(rule, Limit)}
+    is_owed = any(isinstance(rule, Schedule | DailyReading) for rule in rules)
+    if is_owed or averages - {Average.NONE} or (averages and channel.polled):
+        return False
+    return bool(averages) or any(isinstance(rule, Alarm) for rule in rules)
+
+
+def _silence(hours: list[Hourly], channel: Channel) -> int:
+    """A channel that is not polled may go 24 operating hours between samples."""
+    runs = groupby(hours, key=lambda hour: hour.count > 0)
+    silences = [sum(hour.operated for hour in run) for heard, run in runs if not heard]
+    allowed = 0 if channel.polled or not any(hour.count for hour in hours) else DAY
+    return sum(silence for silence in silences if silence > allowed)

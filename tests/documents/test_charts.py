@@ -56,6 +56,14 @@ def test_a_minutes_excursion_in_five_years_is_wide_enough_to_see():
     assert width >= 1
 
 
+def test_rests_thinner_than_a_pixel_do_not_grey_out_the_time_that_ran():
+    rests = [
+        Shade(START + h * HOUR, START + (h + 1) * HOUR, Shading.IDLE) for h in range(0, 4000, 4)
+    ]
+    week = Shade(START + 4000 * HOUR, START + 4168 * HOUR, Shading.IDLE)
+    assert len(shape(chart([1.0] * 4344, shades=[*rests, week]), "idle").boxes) == 1
+
+
 def test_a_changed_limit_is_drawn_for_its_own_time_and_is_on_the_scale():
     bands = [Band(0, START + HOUR, 5, None), Band(START + HOUR, 2**62, 90, None)]
     drawing = Drawing(source := chart([20, 21], bands=bands))
