@@ -33,6 +33,8 @@ from daemon.documents.model import (
 )
 
 _LONGEST_NAME = 31
+_LONGEST_TEXT = 32_767
+_CUT = " [cut short: a cell holds no more; the other formats have it all]"
 _PROSE_COLUMNS = 6
 _WIDTHS = 14, 32
 _TITLE = Font(name="Calibri", bold=True, size=15, color=palette.NAVY[1:])
@@ -155,7 +157,9 @@ class _Sheet:
             case date() as day:
                 target.value = day
             case _:
-                target.value = text = text_of(cell)
+                if len(text := text_of(cell)) > _LONGEST_TEXT:
+                    text = text[: _LONGEST_TEXT - len(_CUT)] + _CUT
+                target.value = text
                 target.data_type = "s"  # openpyxl takes "=..." for a formula, "#N/A" for an error
                 if text.startswith(("=", "+", "-", "@")):
                     target.quotePrefix = True  # so that it stays text when someone edits it

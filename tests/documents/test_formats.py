@@ -93,6 +93,11 @@ def test_a_workbook_has_real_numbers_and_dates():
     ]
 
 
+def test_text_too_long_for_a_cell_says_that_it_was_cut():
+    book = workbook(render(document(Table(["Note"], [["x" * 40_000]], sheet="T")), Format.XLSX))
+    assert "cut short" in book["T"]["A2"].value
+
+
 def test_sheets_get_names_that_a_spreadsheet_accepts():
     names = ["a/b: [c]?", "x" * 40, "X" * 40, "summary"]
     book = workbook(render(document(*(Heading(name, 1, True) for name in names)), Format.XLSX))
