@@ -1,9 +1,8 @@
 """`cpms export`."""
 
-import csv
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated
 
@@ -41,6 +40,7 @@ def export(
     config: SiteFile = DEFAULT_SITE_FILE,
 ) -> None:
     """Print samples or records, oldest first."""
+    from daemon.documents.delimited import csv_lines
     from daemon.rules.time import NEVER
     from daemon.service.listings import LISTINGS, Selection, listing
     from daemon.service.opening import open_store
@@ -54,7 +54,7 @@ def export(
         if format is Format.JSON:
             print_json_list(rows)
         else:
-            _print_csv(LISTINGS[what].fields, rows)
+            sys.stdout.writelines(csv_lines(LISTINGS[what].fields, rows))
 
 
 def print_json_list(rows: Iterable[object]) -> None:
@@ -64,17 +64,3 @@ def print_json_list(rows: Iterable[object]) -> None:
         sys.stdout.write(lead + json.dumps(row))
         lead = ",\n"
     print("[]" if lead == "[\n" else "\n]")
-
-
-def _print_csv(fields: Sequence[str], rows: Iterable[dict[str, object]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(fields)
-    writer.writerows([_cell(row[field]) for field in fields] for row in rows)
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool | dict):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"  # or a spreadsheet would run it as a formula
-    return value

@@ -20,6 +20,7 @@ from daemon.cli import (
     keeping,
     query,
     record,
+    report,
     running,
     site_files,
     stacktest,
@@ -85,6 +86,8 @@ app.command("status")(status.status)
 app.add_typer(record.app, name="record")
 app.command("import")(importing.import_file)
 app.command("export")(export.export)
+app.command("report")(report.report)
+app.command("evidence")(report.evidence)
 app.command("query")(query.query)
 app.command("stacktest")(stacktest.stacktest)
 app.command("collect")(collect.collect)

@@ -12,6 +12,7 @@ from daemon.settings.compliance import read_rulebook
 from daemon.settings.findings import Findings, SiteFileError
 from daemon.settings.general import check_web, read_site
 from daemon.settings.overrides import apply_overrides
+from daemon.settings.report import read_report
 from daemon.settings.site import Site
 from daemon.settings.sparkplug import read_sparkplug
 from daemon.settings.storage import read_storage
@@ -52,6 +53,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
     check_web(document)
     acquisition = read_acquisition(document)
     rulebook = read_rulebook(document, site.timezone, acquisition.intervals)
+    report = read_report(document)
     document.finish()
     if findings.faults:
         raise SiteFileError(path, list(findings.faults))
@@ -69,6 +71,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
         sparkplug=sparkplug,
         alerts=alerts,
         rulebook=rulebook,
+        report=report,
         buses=acquisition.buses,
         derived=acquisition.derived,
         profiles=acquisition.profiles.texts,

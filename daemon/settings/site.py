@@ -8,6 +8,7 @@ from daemon.rules.rulebook import Rulebook
 from daemon.settings.alerts import AlertSettings
 from daemon.settings.broker import MqttSettings
 from daemon.settings.sparkplug import SparkplugSettings
+from daemon.settings.report import ReportSettings
 from drivers.driver import BusPlan
 from drivers.values.derived import Derived
 
@@ -37,6 +38,7 @@ class Site:
     sparkplug: SparkplugSettings | None
     alerts: AlertSettings | None
     rulebook: Rulebook
+    report: ReportSettings
     buses: tuple[BusPlan, ...]
     derived: tuple[Derived, ...]
     profiles: dict[str, str]

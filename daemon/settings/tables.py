@@ -30,7 +30,7 @@ NAMED_SECTIONS = {
     "alarms": "alarm",
     "controls": "control",
 }
-SECTIONS = ("site", "storage", "mqtt", "sparkplug", "alerts", "web", *NAMED_SECTIONS)
+SECTIONS = ("site", "storage", "mqtt", "sparkplug", "alerts", "web", "report", *NAMED_SECTIONS)
 
 Model = TypeVar("Model", bound=Options)
 

@@ -82,13 +82,14 @@ def standing(
     inside: ColumnElement[bool] = table.start >= start
     if category is not Category.HOURLY:
         inside = or_(inside, table.end.is_(None), table.end > start)
-    query = select(records).where(_IS_LATEST, table.category == category, ~table.withdrawn)
+    query = select(table.seq, table.body)
+    query = query.where(_IS_LATEST, table.category == category, ~table.withdrawn)
     if channel is not None:
         query = query.where(table.channel == channel)
     # The id orders episodes that begin together, so that the order of arrival does not show.
     query = query.where(inside, table.start < end).order_by(table.start, table.channel, table.body)
     with db.execute(query) as rows:
-        yield from (_issued(row).record for row in rows)
+        yield from (_record(category, seq, body) for seq, body in rows)
 
 
 def hours_ending(db: Connection, after: int, through: int) -> list[Issued]:
@@ -207,14 +208,19 @@ def _latest(db: Connection, *conditions: ColumnElement[bool]) -> list[Issued]:
 
 
 def _issued(row: Row[Any]) -> Issued:
-    try:
-        record = _adapter(row.category).validate_json(row.body)
-    except ValidationError as error:
-        raise DamagedData(f"stored record {row.seq} is damaged; restore a backup") from error
+    record = _record(row.category, row.seq, row.body)
     indexed = record.category, record.channel, record.start, record.end
     if indexed != (row.category, row.channel, row.start, row.end):
         raise DamagedData(f"stored record {row.seq} is not filed as what it is; restore a backup")
     return Issued(row.seq, row.revision, row.withdrawn, row.issued_at, record)
+
+
+def _record(category: Category, seq: int, body: str) -> Record:
+    try:
+        record: Record = _adapter(category).validate_json(body)
+    except ValidationError as error:
+        raise DamagedData(f"stored record {seq} is damaged; restore a backup") from error
+    return record
 
 
 def _posted(row: Row[Any]) -> Posted:

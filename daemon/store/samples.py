@@ -132,6 +132,8 @@ class SampleReader:
         found = {hour for hour in self._recent_hours if first <= hour < end}
         hour = sample_blocks.c.hour
         following = select(func.min(hour))
+        if not self._is_whole:
+            following = following.where(sample_blocks.c.channel_id.in_(self._names))
         # One seek for each hour, where DISTINCT would visit every channel's block.
         while (
             next_hour := self._db.scalar(following.where(hour >= first, hour < end))

@@ -23,12 +23,13 @@ from daemon.settings.load import site_from
 from daemon.store import samples, schema
 from daemon.store.checkpoints import drop_checkpoints
 from daemon.store.entries import Signature, add_entry
+from daemon.store.events import DaemonEvent, EventKind, add_event
 from daemon.store.marks import Mark, write_marks
 from drivers.sample import Sample
 from tests.rules.naive import Model
 from tests.support.histories import AVERAGES, full_histories, histories
 from tests.support.plant import SITE
-from tests.support.rules import T0
+from tests.support.rules import T0, at, book, limit, steady
 
 BASE = site_from(Path("site.toml"), SITE, {})
 UTC = ZoneInfo("UTC")
@@ -46,7 +47,9 @@ def stored(rulebook, facts, *reaches):
         write_marks(db, {Mark.RECENT: samples.append(db, polled, ids, -1), Mark.REACH: reaches[-1]})
         samples.seal(db)
         for fact in facts:
-            if not isinstance(fact, Sample):
+            if isinstance(fact, DaemonEvent):
+                add_event(db, fact, 0)
+            elif not isinstance(fact, Sample):
                 add_entry(db, fact, 0, Signature("tech"))
         for since, through in zip([-1, *reaches], reaches, strict=False):
             rederive(db, timeline_of(db, site), since + 1, through, 0)
@@ -109,6 +112,23 @@ def test_the_reports_clock_and_alarm_time_are_the_engines(history, random):
             [alarm] = Draft(db, site, period, end).report.sources["pad"].alarms
             counted = status_of(engine_at(db, review.timeline, end)).alarms["bags"].counted
             assert alarm.counted_hours * 60 * MINUTE == pytest.approx(counted)
+
+
+@pytest.mark.parametrize(
+    ("kind", "operating", "downtime"), [(EventKind.GAP, 6, 2.5), (EventKind.CLOCK_SKIP, 3.5, 0)]
+)
+def test_time_away_is_downtime_once_and_time_that_the_clock_skipped_is_none(
+    kind, operating, downtime
+):
+    # From 2:00 to 4:30 there are no samples. The channel's own downtime lies within that.
+    facts = [
+        *steady("dp", 22, 0, 2),
+        *steady("dp", 22, 4.5, 7),
+        DaemonEvent(at(2), kind, "", at(4.5)),
+    ]
+    with stored(book(limit("none"), signal=False), facts, at(6.5)) as (db, site):
+        tank = totals_json(db, site, Period(at(0), at(6), UTC))["sources"]["tank"]
+    assert (tank["operating_hours"], tank["downtime_hours"]) == (operating, downtime)
 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30)).map(sorted).map(tuple)))
