@@ -1,7 +1,7 @@
 """Journal in, records out. Polling, restart, import, late entries and verify all come this way."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import get_args
 
 from sqlalchemy import Connection
@@ -55,7 +55,7 @@ def restore(db: Connection, timeline: Timeline, before: int) -> Engine:
 def engine_at(db: Connection, timeline: Timeline, time: int) -> Engine:
     """The engine as it stands at `time`. Nothing is written."""
     engine = restore(db, timeline, time + 1)
-    for _ in _replay(db, timeline, engine, time, no_progress):
+    for _ in replay(db, timeline, engine, time, no_progress):
         pass
     return engine
 
@@ -96,7 +96,12 @@ def extend(db: Connection, engine: Engine, samples: list[Sample], through: int, 
 
 
 def compare(
-    db: Connection, timeline: Timeline, engine: Engine, through: int, progress: Progress
+    db: Connection,
+    timeline: Timeline,
+    engine: Engine,
+    through: int,
+    progress: Progress,
+    only: Collection[str] | None = None,
 ) -> Iterator[tuple[int, list[Difference]]]:
     """Run the engine on to `through`, and give each step's sample count and differences.
 
@@ -105,7 +110,7 @@ def compare(
     """
     begun = after = engine.state.now
     episodes = {episode.id: episode for episode in engine.latest_episodes()}
-    for count, derived in _replay(db, timeline, engine, through, progress):
+    for count, derived in replay(db, timeline, engine, through, progress, only):
         hours, changed = _split(derived)
         episodes.update(changed)
         yield count, records.differences(records.hours_ending(db, after, engine.state.now), hours)
@@ -125,15 +130,21 @@ def _split(derived: list[Record]) -> tuple[list[Hourly], dict[str, Episode]]:
     return hours, {record.id: record for record in derived if isinstance(record, Episode)}
 
 
-def _replay(
-    db: Connection, timeline: Timeline, engine: Engine, through: int, progress: Progress
+def replay(
+    db: Connection,
+    timeline: Timeline,
+    engine: Engine,
+    through: int,
+    progress: Progress,
+    only: Collection[str] | None = None,
 ) -> Iterator[tuple[int, list[Record]]]:
+    """Run the engine on to `through`, with the samples of all channels or of `only` these."""
     start, end = engine.state.now + 1, through + 1
     events: list[Event] = [one.fact for one in read_entries(db, get_args(PlantFact), start, end)]
     events += (change for change in timeline.changes if start <= change.time < end)
     events += interruptions(db, start, end)
     waiting = deque(sorted(events, key=lambda event: event.time))
-    reader = SampleReader(db)
+    reader = SampleReader(db, only)
     hours = reader.hours(start, end)
     # Before the first fact there is nothing to derive, so that time is crossed in one step.
     first = start if start else min([end, *hours[:1], *(event.time for event in events)])

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic, sleep
 
 from sqlalchemy import Connection
 
 from daemon.errors import UserError
-from daemon.rules.entries import CheckDone, Declaration, Outage
+from daemon.rules.entries import CheckDone, Declaration, Outage, Reading
 from daemon.rules.time import HOUR, MINUTE, NEVER
 from daemon.service.derive import Progress, no_progress, rederive
+from daemon.service.late_reading import rederive_channel
 from daemon.service.timekeeper import latest_believed
 from daemon.service.times import local_text
 from daemon.settings.site import Site
@@ -84,6 +85,8 @@ class Transaction:
     since: int
     reach: int
     latest_believed: int | None
+    added: list[Fact] = field(default_factory=list)
+    """A voiding counts as the fact that it voids."""
 
     def add(self, fact: Fact, signature: Signature) -> Entry[Fact]:
         entry = add_entry(self.db, fact, self.now, signature)
@@ -94,6 +97,7 @@ class Transaction:
         else:
             self.newest = max(self.newest, last_moment(fact))
         self.since = min(self.since, first_effect(fact))
+        self.added.append(fact)
         return entry
 
     def go_back_to(self, time: int) -> None:
@@ -150,11 +154,20 @@ def transaction(
         yield work
         through = work.reach if daemon_runs else max(read_marks(db)[Mark.RAN], work.newest)
         if work.since <= reach or through != reach:
-            rederive(db, work.timeline, min(work.since, reach + 1), through, now, progress)
+            _follow(work, reach, through, progress)
         generation = marks[Mark.GENERATION] + 1
         write_marks(
             db, {Mark.REACH: through, Mark.NEWEST: work.newest, Mark.GENERATION: generation}
         )
+
+
+def _follow(work: Transaction, reach: int, through: int, progress: Progress) -> None:
+    db, timeline, since, now = work.db, work.timeline, min(work.since, reach + 1), work.now
+    match work.added:
+        case [Reading(time, channel)] if time == since and through == reach:
+            if rederive_channel(db, timeline, channel, since, through, now):
+                return
+    rederive(db, timeline, since, through, now, progress)
 
 
 def await_daemon(store: Store, seconds: float = 5) -> None:

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 from daemon.rules.rulebook import Rulebook
 from daemon.settings.alerts import AlertSettings
 from daemon.settings.broker import MqttSettings
-from daemon.settings.sparkplug import SparkplugSettings
 from daemon.settings.report import ReportSettings
+from daemon.settings.sparkplug import SparkplugSettings
 from drivers.driver import BusPlan
 from drivers.values.derived import Derived
 

@@ -4,10 +4,11 @@ They are only a cache. One that cannot be read is passed over for an earlier one
 """
 
 import zlib
+from collections.abc import Iterator
 from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, insert, select, update
 
 from daemon.rules.engine import EngineState
 from daemon.rules.time import HOUR
@@ -56,6 +57,19 @@ def state_before(db: Connection, time: int) -> EngineState | None:
             except (zlib.error, ValidationError):
                 continue
     return None
+
+
+def amend_checkpoints(db: Connection, since: int) -> Iterator[EngineState]:
+    """Each state from `since` on, oldest first. What the caller changes in it is saved."""
+    table = checkpoints
+    times = select(table.c.time).where(table.c.time >= since, table.c.format == FORMAT)
+    for time in db.scalars(times.order_by(table.c.time)).all():
+        try:
+            state = load_state(db.scalars(select(table.c.data).where(table.c.time == time)).one())
+        except (zlib.error, ValidationError):
+            continue
+        yield state
+        db.execute(update(table).where(table.c.time == time), {"data": dump_state(state)})
 
 
 def drop_checkpoints(db: Connection, since: int) -> None:

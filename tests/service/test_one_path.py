@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from daemon.rules.entries import Reading
 from daemon.rules.records import Category
-from daemon.rules.time import MINUTE, NEVER
+from daemon.rules.time import MINUTE, NEVER, iso
 from daemon.service import commands, queries
 from daemon.service.backlog import Batch
 from daemon.service.derive import no_progress
@@ -24,11 +24,13 @@ from daemon.store.lock import daemon_lock
 from daemon.store.marks import Mark
 from drivers.sample import Sample
 from tests.support.histories import full_histories
-from tests.support.plant import Plant
+from tests.support.intake import POLLED, Daemon
+from tests.support.plant import SITE, Plant
 from tests.support.rules import Outcome, at, hours_of, judge
 
 LATER = at(5000)
 TECH = Signature("tech")
+SCHEDULE = SITE[SITE.index("[schedules.") :]
 
 
 def site_for(folder, history):
@@ -110,3 +112,18 @@ def test_polling_with_restarts_and_entries_typed_early_or_late_gives_the_same(hi
             with store.read() as db:
                 kept = [sample for sample, by in queries.stored_samples(db, None) if not by]
             assert kept == sorted(samples, key=lambda sample: sample[:2])
+
+
+async def test_a_late_reading_replays_no_other_channels_samples(tmp_path, monkeypatch):
+    plant = Plant(tmp_path, POLLED + SCHEDULE)
+    with Daemon(plant) as daemon:
+        await daemon.run(24, every=10 * MINUTE)
+        assert [one["kind"] for one in plant.export("excursions")] == ["missed_reading"]
+        with monkeypatch.context() as patch:
+            patch.setattr("daemon.store.samples.unpack_block", None)
+            for hour in 1, 2, 3:
+                late = Reading(at(hour), "tension", 30)
+                commands.record(daemon.store, plant.site, late, TECH, at(4))
+        await daemon.run(1, every=1000)
+    assert [one["start"] for one in plant.export("excursions")] == [iso(at(4))]
+    plant.ok("verify")
