@@ -17,9 +17,9 @@ class _Hour(NamedTuple):
     end: int
     operated: int
     anchor: int
-    """The start of the unbroken run of hours that this is in."""
-    before: int
-    """The operating time from there to its own start."""
+    """The start of the last in its unbroken run of hours."""
+    to_anchor: int
+    """The operating time from its own start to there."""
 
 
 class Clock:
@@ -30,18 +30,19 @@ class Clock:
         self._replay, self._removals = replay, removals
         self._replayed: dict[int, int] = {}
         self._hours: list[_Hour] = []
-        for hour in hours:
-            anchor, before = hour.start, 0
-            if self._hours and (last := self._hours[-1]).end == hour.start:
-                anchor, before = last.anchor, last.before + last.operated
-            self._hours.append(_Hour(hour.start, hour.end, hour.operated, anchor, before))
+        for hour in reversed(list(hours)):
+            anchor, to_anchor = hour.start, 0
+            if self._hours and (following := self._hours[-1]).start == hour.end:
+                anchor, to_anchor = following.anchor, following.to_anchor + hour.operated
+            self._hours.append(_Hour(hour.start, hour.end, hour.operated, anchor, to_anchor))
+        self._hours.reverse()
 
     def operated(self, time: int) -> int:
         """All its operating time before `time`."""
         if place := bisect_right(self._hours, time, key=lambda hour: hour.start):
-            start, end, operated, anchor, before = self._hours[place - 1]
+            start, end, operated, anchor, to_anchor = self._hours[place - 1]
             if time in (start, end) or (time < end and operated in (0, end - start)):
-                return self._by_replay(anchor) + before + min(time - start, operated)
+                return self._by_replay(anchor) - to_anchor + min(time - start, operated)
         return self._by_replay(time)
 
     def between(self, start: int, end: int) -> int:

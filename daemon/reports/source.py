@@ -22,6 +22,7 @@ from daemon.rules.rulebook import (
     Schedule,
     Source,
 )
+from daemon.store import records
 
 NO_SOURCE = "(no source)"
 """What a report calls the channels that name none. No source can have this name."""
@@ -114,7 +115,14 @@ class SourceReview:
             for start, until, book in review.tenures
             if self._is_in(book) and (not ever_judged or self._judged_in(self.rules_in(book)))
         )
-        return union((self._replay.beginning(start, until), until) for start, until in spans)
+        return union((self._beginning(start, until), until) for start, until in spans)
+
+    def _beginning(self, start: int, end: int) -> int:
+        """An hour that ends just as the span starts shows, with no replay, that it had begun."""
+        before = records.hours_ending(self.review.db, start - 1, start)
+        if any(not one.withdrawn and one.record.source == self.source.name for one in before):
+            return start
+        return self._replay.beginning(start, end)
 
     @property
     def has_limits(self) -> bool:
