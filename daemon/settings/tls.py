@@ -37,9 +37,21 @@ class Tls:
         return _context(self, tuple(changed))
 
 
+class _Socket(ssl.SSLSocket):
+    """paho does not close the socket of a failed handshake."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 @lru_cache(maxsize=4)
 def _context(tls: Tls, _changed: tuple[int, ...]) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.sslsocket_class = _Socket
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     if not tls.verify:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

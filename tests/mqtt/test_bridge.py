@@ -5,22 +5,10 @@ import json
 import pytest
 
 from daemon.rules.time import HOUR, MINUTE, iso
-from daemon.service import wallclock
+from tests.mqtt.plants import plant_on
 from tests.support.mqtt import listens, scada
-from tests.support.plant import SITE, Plant, eventually
-from tests.support.rules import sample
+from tests.support.plant import eventually
 from tests.support.system import free_port
-
-
-def plant_on(folder, port, extra=""):
-    """A plant whose last three whole hours had a pressure drop of 21, 18 and 22."""
-    plant = Plant(folder / "plant", f'{SITE}\n[mqtt]\nhost = "127.0.0.1"\nport = {port}\n{extra}')
-    now = wallclock.now()
-    plant.start = now - now % HOUR - 3 * HOUR
-    times = range(plant.start, plant.start + 3 * HOUR, 5 * MINUTE)
-    history = [sample("dp", time, [21, 18, 22][(time - plant.start) // HOUR]) for time in times]
-    plant.load(history + [sample("amps", time, 900) for time in times])
-    return plant
 
 
 @pytest.fixture
@@ -34,7 +22,7 @@ def test_records_go_out_in_order_and_the_newest_hour_is_retained(plant, mosquitt
         early.wait("hourly/dp", lambda hour: hour["mean"] == 22)
         early.wait("excursions", lambda one: one["kind"] == "limit" and one["end"])
         early.wait("schedules/tension")
-        records = [message for message in early.messages if "seq" in message.body]
+        records = [message for message in early.messages if "revision" in message.body]
         assert [message.body["seq"] for message in records] == list(range(1, len(records) + 1))
         assert {message.qos for message in records} == {1}
 
@@ -57,7 +45,7 @@ def test_what_was_delivered_is_not_sent_again_after_a_restart(plant, mosquitto):
                 plant.ok("record", "reading", "tension", value, "--by", "tech")
                 seen.wait("excursions", lambda one, value=value: one["worst"] == value)
                 seen.ask("status")
-    numbers = [message.body["seq"] for message in seen.messages if "seq" in message.body]
+    numbers = [message.body["seq"] for message in seen.messages if "revision" in message.body]
     assert numbers == list(range(1, len(numbers) + 1))
 
 
@@ -98,17 +86,6 @@ def test_the_heartbeat_repeats(tmp_path, mosquitto):
         assert all(beat.body["online"] for beat in seen.on("status"))
 
 
-def test_a_retained_request_is_not_answered(plant, mosquitto):
-    mosquitto.start()
-    with scada(mosquitto.port) as seen:
-        old = json.dumps({"id": "old", "method": "status"})
-        seen.client.publish("cpms/plant1/request/scada", old, 1, retain=True).wait_for_publish()
-        with plant.daemon():
-            seen.wait("status")
-            seen.ask("status")
-        assert [reply.body["id"] for reply in seen.on("reply/scada")] == [1]
-
-
 def test_the_embedded_broker_serves_cpms_query(tmp_path):
     port = free_port()
     plant = plant_on(tmp_path, port, "embedded = true")
@@ -118,5 +95,8 @@ def test_the_embedded_broker_serves_cpms_query(tmp_path):
         with scada(port) as seen:
             seen.wait("status")
         assert json.loads(plant.ok("query", "samples")) == plant.export("samples")
+        assert json.loads(plant.ok("query", "records", "after=2", "limit=3"))[4]["seq"] == 7
+        assert "NAME=VALUE" in plant.refused("query", "records", "2")
+        assert "no /, + or #" in plant.refused("query", "status", "--client", "a/#")
         assert "did you mean" in plant.refused("query", "sample")
     assert "WARNING" not in plant.log.read_text()

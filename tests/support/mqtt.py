@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 
-from paho.mqtt.client import CallbackAPIVersion, Client
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv311
 
 from tests.support.plant import eventually
 from tests.support.system import free_port, program
@@ -18,9 +18,16 @@ class Mosquitto:
     def __init__(self, folder):
         self.port = free_port()
         self._config = folder / "mosquitto.conf"
-        self._config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
+        self.configure()
         self._program = program("mosquitto")
         self._process = None
+
+    def configure(self, lines="allow_anonymous true"):
+        # Started by root, it would become another user, who cannot read the test's files.
+        self._config.write_text(f"user root\nlistener {self.port} 127.0.0.1\n{lines}\n")
+
+    def signal(self, number):
+        self._process.send_signal(number)
 
     def start(self):
         command = [self._program, "-c", self._config]
@@ -41,9 +48,10 @@ def listens(port):
 @dataclass
 class Message:
     topic: str
-    body: dict
+    body: dict | str
     qos: int
     retained: bool
+    properties: object = None
 
 
 class Scada:
@@ -60,23 +68,39 @@ class Scada:
         found = eventually(lambda: [one for one in self.on(topic) if condition(one.body)])
         return found[0]
 
-    def ask(self, method, **params):
-        number = next(self._ids)
-        request = json.dumps({"id": number, "method": method, "params": params})
-        self.client.publish(f"{self.root}/request/scada", request, qos=1)
-        return self.wait("reply/scada", lambda body: body["id"] == number).body
+    def records(self):
+        """As they came, repeats too."""
+        return [one.body for one in self.messages if "issued_at" in one.body]
+
+    def send(self, request, client="scada", **options):
+        payload = request if isinstance(request, bytes) else json.dumps(request)
+        return self.client.publish(f"{self.root}/request/{client}", payload, qos=1, **options)
+
+    def call(self, request_id, method, params, client="scada"):
+        topic = f"reply/{client}"
+        before = len(self.on(topic))
+        self.send({"id": request_id, "method": method, "params": params}, client)
+        return eventually(
+            lambda: [one.body for one in self.on(topic)[before:] if one.body["id"] == request_id]
+        )[0]
+
+    def ask(self, method, /, **params):
+        return self.call(next(self._ids), method, params)
 
 
 @contextmanager
-def scada(port, site_id="plant1"):
-    """Subscribed to all of one site's topics."""
-    client = Client(CallbackAPIVersion.VERSION2)
+def scada(port, site_id="plant1", protocol=MQTTv311, prepare=lambda client: None):
+    """Subscribed to all of one site's topics. A payload that is no JSON object is kept as text."""
+    client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
+    prepare(client)
     seen, subscribed = Scada(client, f"cpms/{site_id}"), threading.Event()
 
     def on_message(_client, _data, message):
         if "/request/" not in message.topic:
-            body = json.loads(message.payload)
-            seen.messages.append(Message(message.topic, body, message.qos, message.retain))
+            text = message.payload.decode()
+            body = json.loads(text) if text.startswith("{") else text
+            flags = message.qos, message.retain, message.properties
+            seen.messages.append(Message(message.topic, body, *flags))
 
     client.on_message = on_message
     client.on_subscribe = lambda *_: subscribed.set()
