@@ -1,4 +1,4 @@
-"""No record is lost to a broker that dies or refuses."""
+"""No record is lost to a broker that dies or refuses, and no live value waits for one."""
 
 import signal
 import socket
@@ -60,16 +60,19 @@ def delivered(plant):
 def test_records_in_flight_when_the_broker_is_killed_come_after_it_returns(tmp_path, mosquitto):
     mosquitto.start()
     with relay_to(mosquitto) as relay, scrubber() as (tables, _):
+        names = [f"gauge{number}" for number in range(100)]
+        tables += "".join(f'[channels.{name}]\nunit = "inH2O"\n' for name in names)
         plant = plant_on(tmp_path, relay.port, tables)
         with plant.daemon():
             with scada(mosquitto.port) as early, relay.connection():
                 last = early.wait("status").body["seq"]
                 eventually(lambda: delivered(plant) >= last)
                 mosquitto.signal(signal.SIGSTOP)
-                long_ago = range(plant.start - 400 * HOUR, plant.start, HOUR)
-                plant.load([sample("dp", time, 21) for time in long_ago])
                 relay.sent = b""
+                plant.load([sample(name, plant.start - 15 * HOUR, 21) for name in names])
                 eventually(lambda: relay.sent.count(b"issued_at") >= 10)
+                eventually(lambda: b"/live/" in relay.sent.rpartition(b"issued_at")[2])
+                assert relay.sent.count(b"issued_at") <= 20
                 mosquitto.stop()
             mosquitto.start()
             with scada(mosquitto.port) as late, relay.connection():
@@ -78,25 +81,9 @@ def test_records_in_flight_when_the_broker_is_killed_come_after_it_returns(tmp_p
                 late.wait("live/scrubber")
                 asked = late.ask("records", after=newest - 300, limit=300)["result"]
     numbers = [one["seq"] for one in late.records()]
-    assert numbers == sorted(set(numbers))
+    assert numbers == sorted(set(numbers)) and len(numbers) > 1500
     assert {one["seq"] for one in early.records()} | set(numbers) >= set(range(1, newest + 1))
     assert asked == [one for one in late.records() if newest - 300 < one["seq"] <= newest]
-
-
-def test_live_values_go_on_while_a_long_backlog_is_sent(tmp_path, mosquitto):
-    mosquitto.start()
-    with scrubber() as (tables, _), scada(mosquitto.port) as seen:
-        plant = plant_on(tmp_path, mosquitto.port, tables)
-        long_ago = range(plant.start - 1200 * HOUR, plant.start, HOUR)
-        plant.load([sample("dp", time, 21) for time in long_ago])
-        with plant.daemon():
-            newest = seen.wait("status").body["seq"]
-            eventually(lambda: any(one["seq"] == newest for one in seen.records()))
-    kinds = "".join(
-        "r" if "issued_at" in m.body else "l" * ("live" in m.topic) for m in seen.messages
-    )
-    assert newest > 2000
-    assert "l" in kinds.strip("l")
 
 
 def test_a_record_that_the_acl_refuses_waits_until_it_is_allowed(tmp_path, mosquitto):
