@@ -19,12 +19,16 @@ from daemon.store.database import Store
 
 _SELECTION = ("channel", "from", "to")
 _PAGING = ("limit", "next")
+_OF_CHANNEL = ("channel", *_PAGING)
 
 
 @dataclass(frozen=True, slots=True)
 class Method:
+    """A light one costs little however much the store holds."""
+
     params: tuple[str, ...]
     answer: Callable[[Call], Answer]
+    is_light: bool = False
 
 
 def query(store: Store, site: Site, now: int, name: str, params: Mapping[str, object]) -> Answer:
@@ -60,11 +64,10 @@ METHODS = {
         name: Method((*_SELECTION, *_PAGING), partial(pages.listing_page, name))
         for name in LISTINGS
     },
-    **{
-        rows.__name__: Method(("channel", *_PAGING), partial(pages.short_page, rows))
-        for rows in (catalogue.channels, catalogue.limits, catalogue.checks)
-    },
-    "health": Method((), _health),
+    "channels": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.channels), is_light=True),
+    "limits": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.limits), is_light=True),
+    "checks": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.checks)),
+    "health": Method((), _health, is_light=True),
     "records": Method(("after", *_PAGING), pages.records_page),
-    "position": Method((), lambda call: Answer(pages.position(call.db))),
+    "position": Method((), lambda call: Answer(pages.position(call.db)), is_light=True),
 }

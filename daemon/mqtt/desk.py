@@ -1,8 +1,8 @@
-"""Takes SCADA's requests, refuses at once what is past a limit, and answers the rest in threads."""
+"""Takes SCADA's requests, refuses at once what is past a limit, and queues the rest."""
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +14,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from daemon.api.call import Answer
 from daemon.api.commands import Command, act
-from daemon.api.methods import query
-from daemon.api.refusals import Code, Refusal, refusing
+from daemon.api.methods import METHODS, query
+from daemon.api.refusals import Code, Refusal
+from daemon.api.worker import Work, Worker, answer_json
 from daemon.mqtt.connection import encode
 from daemon.mqtt.link import Link, Refused
 from daemon.mqtt.requests import BadRequest, Id, Request, parse
@@ -28,20 +28,16 @@ from daemon.settings.broker import MqttSettings, is_plain_topic
 
 log = logging.getLogger(__name__)
 
+_IDLE_SECONDS = 120.0
+
 
 @dataclass(frozen=True, slots=True)
 class _Job:
     id: Id
     topic: str
     properties: Properties | None
-    work: Callable[[], Answer]
-
-    def reply(self) -> str:
-        try:
-            with refusing():
-                return encode({"id": self.id, **self.work().json()})
-        except Refusal as refusal:
-            return _error(self.id, refusal)
+    work: Work
+    is_light: bool
 
 
 def _error(request_id: Id, refusal: Refusal) -> str:
@@ -97,17 +93,19 @@ class Desk:
             if len(client) > LONGEST_NAME or not client.isprintable():
                 raise BadRequest(request_id, f"a client's name has at most {LONGEST_NAME} letters")
             self._rates.admit(client)
-            turns = self._commands if request.method in FORMS else self._queries
-            turns.put(client, _Job(request_id, topic, properties, self._work(client, request)))
+            is_command, method = request.method in FORMS, METHODS.get(request.method)
+            is_light = not is_command and (method is None or method.is_light)
+            job = _Job(request_id, topic, properties, self._work(client, request), is_light)
+            (self._commands if is_command else self._queries).put(client, job)
         except Refusal as refusal:
             request_id = refusal.id if isinstance(refusal, BadRequest) else request_id
             # At QoS 0, so that a flood of these holds no record back.
             link.send(topic, _error(request_id, refusal), properties=properties)
 
-    def _work(self, client: str, request: Request) -> Callable[[], Answer]:
+    def _work(self, client: str, request: Request) -> Work:
         hub, method = self._hub, request.method
         if method not in FORMS:
-            return lambda: query(hub.store, hub.site, hub.clock(), method, request.params)
+            return partial(query, now=hub.clock(), name=method, params=request.params)
         if method not in self._enabled:
             remedy = f'add "{method}" to commands in the site file\'s [mqtt] section'
             raise Refusal(Code.FORBIDDEN, f"this site does not take that command; {remedy}")
@@ -116,16 +114,36 @@ class Desk:
         self._last_command = self._last_command + 1 if 0 <= self._last_command - now < 1000 else now
         is_doubted = "clock" in hub.health.faults
         command = Command("mqtt", client, request.id, method, request.params)
-        return partial(act, hub.store, hub.site, command, self._last_command, is_doubted)
+        return partial(act, command=command, now=self._last_command, clock_is_doubted=is_doubted)
 
     async def _answer(self, turns: Turns[_Job]) -> None:
-        while True:
-            job = await turns.get()
-            reply = await asyncio.to_thread(job.reply)
-            # With no broker the reply is lost, and the client asks again.
-            with suppress(aiomqtt.MqttError):
-                if link := self._link:
-                    await self._send(link, job, reply)
+        worker = Worker()
+        try:
+            while True:
+                try:
+                    async with asyncio.timeout(_IDLE_SECONDS):
+                        job = await turns.get()
+                except TimeoutError:
+                    await worker.stop()
+                    continue
+                reply = await self._reply(job, worker)
+                # With no broker the reply is lost, and the client asks again.
+                with suppress(aiomqtt.MqttError):
+                    if link := self._link:
+                        await self._send(link, job, reply)
+        finally:
+            await worker.stop()
+
+    async def _reply(self, job: _Job, worker: Worker) -> str:
+        hub = self._hub
+        try:
+            if job.is_light:
+                answer = await asyncio.to_thread(answer_json, job.work, hub.store, hub.site)
+            else:
+                answer = await worker.answer(job.work, hub.site)
+        except Refusal as refusal:
+            return _error(job.id, refusal)
+        return f'{{"id":{encode(job.id)},{answer[1:]}'
 
     async def _send(self, link: Link, job: _Job, reply: str) -> None:
         try:

@@ -12,6 +12,7 @@ from jsonschema import Draft7Validator
 from daemon.api.methods import METHODS
 from daemon.mqtt.contract.asyncapi import document
 from daemon.mqtt.contract.messages import COMMANDS
+from daemon.mqtt.heartbeat import WILL
 from daemon.rules.time import HOUR, MINUTE, iso
 from daemon.service import wallclock
 from daemon.service.forms import FORMS, Fields
@@ -33,6 +34,7 @@ ampere_hours = "amps"
 [limits.scrubber]
 channel = "scrubber_dp"
 min = 20
+average = "none"
 [limits.watched]
 channel = "dp"
 max = 1
@@ -84,9 +86,10 @@ def running(tmp_path_factory):
     keys += by_exception.replace("1min", "1s")
     site = re.sub(r'(channels\.|channel = ")tension', r"\1tank1_tension", SITE)
     try:
-        with scrubber() as (tables, _), scada(mosquitto.port) as seen:
+        with scrubber() as (tables, shown), scada(mosquitto.port) as seen:
             tables = tables.replace("channels.flow", "channels.scrubber_dp")
             plant = Plant(folder / "plant", f"{site}{RULES}{tables}{keys}port = {mosquitto.port}")
+            plant.shown = shown
             plant.start = start = wallclock.now() // HOUR * HOUR - 3 * HOUR
             times = range(start, start + 2 * HOUR, 5 * MINUTE)
             values = {"amps": 900, "dp": 18, "leak": 9, "scrubber_dp": 22}
@@ -187,6 +190,18 @@ def test_real_messages_fit_the_document(running):
                 message.qos == contract.document["operations"][channel]["bindings"]["mqtt"]["qos"]
             )
     assert heard == contract.channels.keys() - {"request"}
+
+
+def test_the_will_and_an_excursion_that_cannot_be_stored_yet_fit_the_document(running):
+    plant, seen = running
+    contract = Contract()
+    assert contract.errors("status", "Will", json.loads(WILL)) == []
+    with plant.store() as store, store.write():
+        plant.shown["flow"] = 12.5
+        early = seen.wait("excursions", lambda one: one["worst"] == 12.5).body
+    plant.shown["flow"] = 80.5
+    assert contract.errors("excursions", "ExcursionsProvisional", early) == []
+    seen.wait("excursions", lambda one: one["id"] == early["id"] and one["seq"] and one["end"])
 
 
 def test_every_command_is_documented_with_the_params_that_its_form_takes(running):

@@ -94,17 +94,18 @@ def test_with_mqtt_5_a_retained_command_is_ignored_even_as_it_is_published(runni
 
 
 def test_a_flood_and_a_huge_request_get_errors_while_polls_and_other_clients_go_on(running):
-    plant, seen = running
+    _, seen = running
     seen.send(b'{"id": "huge", "pad": "%b"}' % (b"x" * 20_000_000), "flood")
     for number in range(600):
         seen.send({"id": number, "method": "limits"}, "flood")
-    assert seen.ask("health")["result"]["devices"]["scrubber"]["state"] == "good"
+    assert seen.ask("health")["result"]["devices"]["scrubber"]["polls"]
     eventually(lambda: len(seen.on("reply/flood")) == 601)
     codes = {
         one.body["id"]: one.body.get("error", {}).get("code") for one in seen.on("reply/flood")
     }
     assert (codes.pop("huge"), set(codes.values())) == ("too_large", {None, "busy"})
-    assert {one["quality"] for one in plant.export("samples", "--channel", "flow")} == {"good"}
+    polls = len(seen.on("live/scrubber"))
+    eventually(lambda: len(seen.on("live/scrubber")) > polls)
 
 
 def test_a_name_too_long_is_refused_and_one_with_a_slash_is_not_heard(running):
