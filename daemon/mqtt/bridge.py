@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
 _GOODBYE_SECONDS = 2.0
+_BRIEF_SECONDS = 10.0
+_BRIEF_SESSIONS_LOGGED = 3
 
 
 async def serve_mqtt(hub: Hub, settings: MqttSettings) -> None:
@@ -73,6 +75,8 @@ class Bridge:
         self._live: Live | None = None
         self._provisional: dict[str, Episode] = {}
         self._schedules: dict[str, ScheduleStatus | None] = {}
+        self._is_away = False
+        self._brief_sessions = 0
         self._causes: set[str] = set()
         """Of the present trouble. The log has each once."""
 
@@ -96,18 +100,28 @@ class Bridge:
         # Two PCs given the same site id by mistake must not throw each other off the broker.
         identifier = f"cpms-{self._hub.site.id}-{secrets.token_hex(3)}"
         will = aiomqtt.Will(f"{self._root}/status", WILL, qos=1, retain=True)
-        is_away = False
         while True:
             try:
                 async with Link(self._settings, identifier, self._desk.hear, will) as link:
-                    log.info("connected to the MQTT broker at %s", self._address)
-                    is_away, self._causes = False, set()
+                    self._brief_sessions += 1
+                    if self._brief_sessions <= _BRIEF_SESSIONS_LOGGED:
+                        self._log_connected()
                     await self._session(link)
             except aiomqtt.MqttError as error:
-                lead = "still no connection to" if is_away else "no MQTT broker at"
+                lead = "still no connection to" if self._is_away else "no MQTT broker at"
                 self._warn(f"{lead} {self._address} ({error}); polling goes on", str(error))
-                is_away = True
+                self._is_away = True
             await asyncio.sleep(RECONNECT_SECONDS)
+
+    def _log_connected(self) -> None:
+        log.info("connected to the MQTT broker at %s", self._address)
+        self._is_away, self._causes = False, set()
+
+    def _settle(self) -> None:
+        """Some brokers hang up on a client that breaks their ACL, and so do it every second."""
+        if self._is_away:
+            self._log_connected()
+        self._brief_sessions = 0
 
     def _warn(self, text: str, cause: str | None = None) -> None:
         if (cause or text) not in self._causes:
@@ -118,6 +132,7 @@ class Bridge:
         hub, settings = self._hub, self._settings
         flat = Flat(hub, link, self._root) if settings.flat else None
         self._live = Live(link, self._root, settings.by_exception, flat)
+        settling = asyncio.get_running_loop().call_later(_BRIEF_SECONDS, self._settle)
         try:
             await _together(
                 link.lost(),
@@ -127,6 +142,7 @@ class Bridge:
                 *([flat.run()] if flat else []),
             )
         finally:
+            settling.cancel()
             self._live = None
             if flat:
                 flat.go_offline()

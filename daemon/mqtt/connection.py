@@ -84,6 +84,8 @@ class Client(aiomqtt.Client):
             self._close()
 
     def _close(self) -> None:
+        if self._disconnected.done() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # or asyncio would log that nobody looked at it
         # Not at once: the connecting thread may just have asked the loop to watch the socket.
         if self._client.socket():
             self._loop.call_soon_threadsafe(self._client._sock_close)

@@ -75,7 +75,9 @@ class Desk:
 
     def hear(self, link: Link, message: MQTTMessage) -> None:
         above, _, client = message.topic.rpartition("/")
-        if message.retain or not message.payload or above != f"{self._root}/request":
+        if above != f"{self._root}/request" or "+" in client or "#" in client:
+            return  # no sound broker passes this on
+        if message.retain or not message.payload:
             return  # left on the broker earlier, or the clearing of one that was
         topic, properties, request_id = f"{self._root}/reply/{client}", None, None
         if correlation := getattr(message.properties, "CorrelationData", None):
