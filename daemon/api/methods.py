@@ -58,6 +58,15 @@ def _health(call: Call) -> Answer:
     return Answer(health)
 
 
+def _report(call: Call) -> Answer:
+    # Imported here, so that the daemon does not carry the reports' code in its memory.
+    from daemon.reports.output import totals_json
+    from daemon.reports.periods import parse_period
+
+    period = parse_period(call.text("period"), call.text("from"), call.text("to"), call.site.zone)
+    return Answer(totals_json(call.db, call.site, period))
+
+
 METHODS = {
     "status": Method((*_SELECTION, "at"), _status),
     **{
@@ -67,6 +76,7 @@ METHODS = {
     "channels": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.channels), is_light=True),
     "limits": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.limits), is_light=True),
     "checks": Method(_OF_CHANNEL, partial(pages.short_page, catalogue.checks)),
+    "report": Method(("period", "from", "to"), _report),
     "health": Method((), _health, is_light=True),
     "records": Method(("after", *_PAGING), pages.records_page),
     "position": Method((), lambda call: Answer(pages.position(call.db)), is_light=True),

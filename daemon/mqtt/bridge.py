@@ -3,10 +3,8 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Coroutine
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import aiomqtt
 
@@ -23,7 +21,7 @@ from daemon.service.hub import Hub
 from daemon.service.recorder import Snapshot
 from daemon.service.shapes import provisional_json
 from daemon.service.status_shape import schedule_json
-from daemon.service.supervision import cancel, supervise
+from daemon.service.supervision import cancel, race, supervise
 from daemon.service.writer import STORE
 from daemon.settings.broker import MqttSettings
 from drivers.sample import Poll
@@ -51,17 +49,6 @@ async def serve_mqtt(hub: Hub, settings: MqttSettings) -> None:
     finally:
         hub.health.faults.pop(delivery.FAULT, None)
         await cancel(*brokers)
-
-
-async def _together(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Until one of them fails."""
-    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        await cancel(*tasks)
-        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 class Bridge:
@@ -94,7 +81,12 @@ class Bridge:
             self._provisional.clear()
 
     async def run(self) -> None:
-        await _together(self._keep_connected(), *self._desk.workers())
+        health, jobs = self._hub.health, self._desk.jobs().items()
+        desks = [asyncio.create_task(supervise(name, job, health)) for name, job in jobs]
+        try:
+            await self._keep_connected()
+        finally:
+            await cancel(*desks)
 
     async def _keep_connected(self) -> None:
         # Two PCs given the same site id by mistake must not throw each other off the broker.
@@ -134,7 +126,7 @@ class Bridge:
         self._live = Live(link, self._root, settings.by_exception, flat)
         settling = asyncio.get_running_loop().call_later(_BRIEF_SECONDS, self._settle)
         try:
-            await _together(
+            await race(
                 link.lost(),
                 self._send_heartbeats(link, flat),
                 delivery.deliver_records(hub, link, self._root),

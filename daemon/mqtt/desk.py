@@ -2,11 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
@@ -24,6 +22,7 @@ from daemon.mqtt.requests import BadRequest, Id, Request, parse
 from daemon.mqtt.turns import Rates, Turns
 from daemon.service.forms import FORMS, LONGEST_NAME
 from daemon.service.hub import Hub
+from daemon.service.supervision import Job
 from daemon.settings.broker import MqttSettings, is_plain_topic
 
 log = logging.getLogger(__name__)
@@ -32,7 +31,7 @@ _IDLE_SECONDS = 120.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Job:
+class _Waiting:
     id: Id
     topic: str
     properties: Properties | None
@@ -54,12 +53,15 @@ class Desk:
         self._prefixes = tuple(filter(None, (f"{root}/reply/", settings.response_prefix)))
         self._link: Link | None = None
         self._rates = Rates()
-        self._queries, self._commands = Turns[_Job](), Turns[_Job]()
+        self._queries, self._commands = Turns[_Waiting](), Turns[_Waiting]()
         self._last_command = 0
         self._was_refused = False
 
-    def workers(self) -> list[Coroutine[Any, Any, None]]:
-        return [self._answer(self._queries), self._answer(self._commands)]
+    def jobs(self) -> dict[str, Job]:
+        return {
+            "MQTT queries": partial(self._answer, self._queries),
+            "MQTT commands": partial(self._answer, self._commands),
+        }
 
     async def open(self, link: Link) -> None:
         self._link, self._was_refused, topic = link, False, f"{self._root}/request/+"
@@ -97,7 +99,7 @@ class Desk:
             self._rates.admit(client)
             is_command, method = request.method in FORMS, METHODS.get(request.method)
             is_light = not is_command and (method is None or method.is_light)
-            job = _Job(request_id, topic, properties, self._work(client, request), is_light)
+            job = _Waiting(request_id, topic, properties, self._work(client, request), is_light)
             (self._commands if is_command else self._queries).put(client, job)
         except Refusal as refusal:
             request_id = refusal.id if isinstance(refusal, BadRequest) else request_id
@@ -118,7 +120,7 @@ class Desk:
         command = Command("mqtt", client, request.id, method, request.params)
         return partial(act, command=command, now=self._last_command, clock_is_doubted=is_doubted)
 
-    async def _answer(self, turns: Turns[_Job]) -> None:
+    async def _answer(self, turns: Turns[_Waiting]) -> None:
         worker = Worker()
         try:
             while True:
@@ -136,7 +138,7 @@ class Desk:
         finally:
             await worker.stop()
 
-    async def _reply(self, job: _Job, worker: Worker) -> str:
+    async def _reply(self, job: _Waiting, worker: Worker) -> str:
         hub = self._hub
         try:
             if job.is_light:
@@ -147,7 +149,7 @@ class Desk:
             return _error(job.id, refusal)
         return f'{{"id":{encode(job.id)},{answer[1:]}'
 
-    async def _send(self, link: Link, job: _Job, reply: str) -> None:
+    async def _send(self, link: Link, job: _Waiting, reply: str) -> None:
         try:
             await link.acknowledged(link.post(job.topic, reply, properties=job.properties))
         except Refused as refusal:

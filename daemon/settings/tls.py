@@ -11,6 +11,8 @@ from pathlib import Path
 from daemon.settings.tables import Table
 from drivers.options import FilePath, Flag, Options
 
+_NOT_PEM = "holds no certificate as PEM; export it in Base64 form, and keep it as ASCII text"
+
 
 class TlsFault(Exception):
     def __init__(self, key: str, text: str) -> None:
@@ -56,7 +58,7 @@ def _context(tls: Tls, _changed: tuple[int, ...]) -> ssl.SSLContext:
     if not tls.verify:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     elif tls.ca_file:
-        with _blaming("ca_file", "holds no certificate; name the authority's PEM file"):
+        with _blaming("ca_file", _NOT_PEM):
             context.load_verify_locations(tls.ca_file)
     else:
         context.load_default_certs()
@@ -66,7 +68,7 @@ def _context(tls: Tls, _changed: tuple[int, ...]) -> ssl.SSLContext:
         def no_passphrase() -> str:
             raise TlsFault(key, "has a passphrase, which nobody is there to type; remove it")
 
-        with _blaming("cert_file", "holds no certificate; name a PEM file"):
+        with _blaming("cert_file", _NOT_PEM):
             ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(tls.cert_file)
         with _blaming(key, "does not hold the certificate's key; name its PEM file as key_file"):
             context.load_cert_chain(tls.cert_file, tls.key_file, no_passphrase)

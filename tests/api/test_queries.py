@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from daemon.api.methods import query
@@ -72,6 +74,15 @@ def test_channels_limits_and_checks_are_those_of_the_site_file(plant, ask):
     assert checks == [("walk", due["walk"]), ("gauge", due["gauge"])]
 
 
+def test_the_report_totals_are_those_of_the_whole_report(plant, ask):
+    span = {"from": iso(at(0)), "to": iso(at(5))}
+    flags = (f"--{name}={value}" for name, value in span.items())
+    whole = json.loads(plant.ok("report", *flags, "--format", "json"))["sources"]["tank"]
+    totals = ask("report", **span)["result"]["sources"]["tank"]
+    assert totals == {name: whole[name] for name in totals}
+    assert totals["excess_hours"] > 0
+
+
 def test_a_bad_query_is_refused_with_its_remedy(ask):
     for method, params, code, words in [
         ("hourley", {}, "unknown_method", 'did you mean "hourly"'),
@@ -87,6 +98,7 @@ def test_a_bad_query_is_refused_with_its_remedy(ask):
         ("records", {"after": 10**30}, "bad_params", "whole number"),
         ("position", {"after": 1}, "bad_params", "takes none"),
         ("status", {"at": "2999-01-01"}, "bad_params", "a year ahead"),
+        ("report", {}, "bad_params", "give period"),
         ("health", {}, "unavailable", "daemon"),
     ]:
         with pytest.raises(Refusal, match=words) as refused:

@@ -13,7 +13,7 @@ from daemon.api.methods import METHODS
 from daemon.mqtt.contract.asyncapi import document
 from daemon.mqtt.contract.messages import COMMANDS
 from daemon.mqtt.heartbeat import WILL
-from daemon.rules.time import HOUR, MINUTE, iso
+from daemon.rules.time import DAY, HOUR, MINUTE, iso
 from daemon.service import wallclock
 from daemon.service.forms import FORMS, Fields
 from daemon.settings import broker
@@ -165,6 +165,7 @@ def test_real_messages_fit_the_document(running):
     contract = Contract()
     excursion = seen.ask("excursions", channel="dp")["result"][-1]["id"]
     requests = {method: {} for method in METHODS} | {"samples": {"limit": 3}}
+    requests["report"] = {"from": iso(plant.start), "to": iso(plant.start + DAY)}
     for method, params in commands(plant.start, excursion).items():
         requests[method] = params | {"by": "tech", "note": "sent by SCADA"}
     for method, params in requests.items():
@@ -175,7 +176,7 @@ def test_real_messages_fit_the_document(running):
         request = {"id": method, "method": method, "params": params}
         assert contract.errors("request", asked, request) == [], request
         assert contract.errors("reply", answered, reply) == [], reply
-        assert reply["result"] or method == "revisions", method
+        assert reply["result"], method
     assert contract.errors("reply", "ErrorReply", seen.ask("nothing")) == []
 
     newest = seen.ask("position")["result"]["seq"]

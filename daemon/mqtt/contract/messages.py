@@ -11,6 +11,7 @@ from daemon.api.refusals import Code
 from daemon.mqtt.contract import rows, states
 from daemon.mqtt.contract.rows import Model
 from daemon.mqtt.requests import Id
+from daemon.reports.model import Totals
 from daemon.rules.entries import Stage
 
 _literal: Any = Literal
@@ -69,6 +70,7 @@ _OBJECTS: dict[str, Any] = {
     "status": states.Status,
     "health": states.Health,
     "position": states.Position,
+    "report": Totals,
 }
 
 
