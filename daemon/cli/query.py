@@ -14,7 +14,7 @@ def query(
     method: Annotated[str, typer.Argument(help="status, hourly, records, limits, ack, ...")],
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME=VALUE]...", help="Its params, such as after=120."),
+        typer.Argument(metavar="NAME=VALUE", help="Its params, such as after=120."),
     ] = None,
     start: From = None,
     end: To = None,
