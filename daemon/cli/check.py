@@ -112,7 +112,10 @@ def _site(site: Site) -> Iterator[Sequence[str]]:
     yield "storage", str(site.storage)
     if mqtt := site.mqtt:
         user = f", as {mqtt.username}" if mqtt.username else ""
-        yield "MQTT", f"{mqtt.host} port {mqtt.port}{user}{', embedded broker' * mqtt.embedded}"
+        way = ", embedded broker" if mqtt.embedded else ", with TLS" if mqtt.tls else ""
+        yield "MQTT", f"{mqtt.host} port {mqtt.port}{user}{way}"
+        if mqtt.commands:
+            yield "Commands", f"over MQTT: {', '.join(sorted(mqtt.commands))}"
     else:
         yield "MQTT", "none"
     if node := site.sparkplug:

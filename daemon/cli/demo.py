@@ -78,7 +78,7 @@ async def _guide(site: Site) -> None:
     await asyncio.sleep(1.5)  # the first polls, and their commit
     for _ in range(10):
         with suppress(UserError):
-            await ask(site.mqtt, site.id, "status", {}, timeout=1)
+            await ask(site.mqtt, site.id, "position", {}, timeout=1)
             break
         await asyncio.sleep(0.3)
     await asyncio.to_thread(_show_tour, site, site.mqtt.port)
