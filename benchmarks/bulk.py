@@ -3,6 +3,7 @@
 import asyncio
 import multiprocessing
 import os
+import random
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 
@@ -25,11 +26,13 @@ def usual_site(ports=(5020,), broker=None):
 
 
 def write_history(path, start, end):
+    """Each poll ends up to 20 ms after its slot, as on a network."""
     signals, times = [rig.signal_of(name) for name in NAMES], range(start, end, EVERY)
+    late = random.Random(1).randrange
     with path.open("w") as file:
         print("time", *NAMES, sep=",", file=file)
         for time in times:
-            print(iso(time), *(f"{read():.4f}" for read in signals), sep=",", file=file)
+            print(iso(time + late(20)), *(f"{read():.4f}" for read in signals), sep=",", file=file)
     return len(times) * len(NAMES)
 
 

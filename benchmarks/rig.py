@@ -19,13 +19,13 @@ UNITS_PER_PORT = 50
 
 
 def signal_of(seed):
-    """A 12-bit converter over 0 to 40, wandering near 25 with 2 counts of noise."""
+    """A 12-bit converter over 0 to 40, wandering near 25 with 8 counts of noise."""
     chance, level = random.Random(seed), 2560.0
 
     def read():
         nonlocal level
         level += 0.001 * (2560 - level) + chance.gauss(0, 1)
-        return round(level + chance.gauss(0, 2)) * 40 / 4096
+        return round(level + chance.gauss(0, 8)) * 40 / 4096
 
     return read
 
@@ -148,4 +148,4 @@ def show(what, value, unit="", most=None, least=None):
         target = f"at most {most:,g}" if least is None else f"at least {least:,g}"
         verdict = "ok" if met else "MISS"
     shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-    print(f"{verdict:5}{what:62}{shown:>10} {unit:10}{target}".rstrip(), flush=True)
+    print(f"{verdict:5}{what:62}{shown:>10} {unit:11}{target}".rstrip(), flush=True)

@@ -54,7 +54,7 @@ def short_page(rows: Callable[[Call], Iterable[Json]], call: Call) -> Answer:
 def position(db: Connection) -> Json:
     """Which store this is, and its newest sequence number."""
     store = read_marks(db)[Mark.STORE]
-    return {"store": f"{store:012x}" if store >= 0 else None, "seq": last_seq(db)}
+    return {"store": f"{store:012x}" if store >= 0 else None, "last_seq": last_seq(db)}
 
 
 def records_page(call: Call) -> Answer:

@@ -82,7 +82,7 @@ class SiteRows:
         await self.db.execute(
             "update cpms.statuses set online = %s, seq = coalesce(%s, seq), body = %s::jsonb, "
             "heard_at = case when %s then now() else heard_at end where site = %s",
-            [status.online, status.seq, body, is_fresh, self.site],
+            [status.online, status.last_seq, body, is_fresh, self.site],
         )
 
     async def adopt(self, store: str) -> None:

@@ -139,7 +139,7 @@ class Edge:
             self._is_checked, self._asked_at = False, None
         if status.store:
             await rows.adopt(status.store)
-            self._is_behind |= status.seq != rows.through
+            self._is_behind |= status.last_seq != rows.through
 
     async def _take_published(self, rows: SiteRows, records: list[Record]) -> None:
         # Only a status or a reply says which store is in use.
@@ -158,12 +158,12 @@ class Edge:
         row, through = map(int, page.id.split("-"))
         if through and (row != rows.id or through > rows.through):  # by other numbers than ours
             self._is_behind, self._rests_until = True, 0
-        elif page.seq < through or not await rows.add(records):
+        elif page.last_seq < through or not await rows.add(records):
             await self._begin_again(rows)
         else:
             last = max((record.fields.seq for record in records), default=0)
             # A number that a page passes over has been deleted at the edge, for good.
-            await rows.reach(last if page.next else page.seq)
+            await rows.reach(last if page.next else page.last_seq)
             self._is_checked, self._is_behind = True, bool(page.next)
             if last > through or not page.next:
                 self._rests_until = 0

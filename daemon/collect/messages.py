@@ -32,12 +32,12 @@ class Unreadable(Exception):
 
 
 class Status(BaseModel, strict=True):
-    """A will has neither `store` nor `seq`."""
+    """A will has neither `store` nor `last_seq`."""
 
     online: bool
     healthy: bool | None = None
     store: _Store | None = None
-    seq: _Seq | None = None
+    last_seq: _Seq | None = None
 
 
 class Fields(BaseModel, strict=True):
@@ -69,7 +69,7 @@ class Page(BaseModel, strict=True):
     id: Annotated[str, Field(pattern=r"^[0-9]{1,9}-[0-9]{1,16}$")]
     result: list[Any]
     store: _Store
-    seq: _Seq
+    last_seq: _Seq
     next: str | None = None
 
 

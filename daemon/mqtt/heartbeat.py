@@ -13,7 +13,7 @@ from daemon.store.database import StoreError
 WILL = encode({"online": False, "time": None})
 """The broker sends it at a time that cannot be known now."""
 
-_UNKNOWN: Json = {"store": None, "seq": None}
+_UNKNOWN: Json = {"store": None, "last_seq": None}
 _STORE_PATIENCE_SECONDS = 1.0
 
 

@@ -1,6 +1,7 @@
 """Live values. They are for now only: one that cannot be sent is in the journal."""
 
-from daemon.mqtt.connection import encode
+from pydantic_core import to_json
+
 from daemon.mqtt.flat import Flat
 from daemon.mqtt.link import Link
 from daemon.service.shapes import poll_json
@@ -24,7 +25,8 @@ class Live:
         last = self._by_exception and self._sent.get(poll.device)
         if self._by_exception and last and not is_news(poll, last, self._by_exception):
             return
-        if self._link.send(self._prefix + poll.device, encode(poll_json(poll))):
+        # Several times quicker than the json module at writing floats.
+        if self._link.send(self._prefix + poll.device, to_json(poll_json(poll)).decode()):
             self._sent[poll.device] = poll
         else:
             self._sent.pop(poll.device, None)

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Annotated, TypeVar
+
+from pydantic import Discriminator
 
 from daemon.rules.alarms import AlarmWatch
 from daemon.rules.calendar import hour_start, period_around
@@ -28,7 +30,7 @@ from daemon.rules.stepdown import Stepdown
 from daemon.rules.time import DAY, HOUR, Moment
 from daemon.rules.warnings import Frozen, Margin, Outlook, Trend
 
-AnyWatch = (
+AnyWatch = Annotated[
     ReadingLimit
     | AveragedLimit
     | Stepdown
@@ -40,8 +42,9 @@ AnyWatch = (
     | Margin
     | Outlook
     | Trend
-    | Frozen
-)
+    | Frozen,
+    Discriminator("type"),  # or a checkpoint is read by trying each in turn
+]
 
 Item = TypeVar("Item")
 

@@ -1,6 +1,7 @@
 """Times as the rules see them: whole milliseconds since 1970, UTC."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 SECOND = 1000
@@ -31,5 +32,12 @@ def from_datetime(moment: datetime) -> int:
 
 def iso(time: int) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are any."""
-    precision = "milliseconds" if time % SECOND else "seconds"
-    return to_datetime(time).isoformat(timespec=precision).replace("+00:00", "Z")
+    minutes, rest = divmod(time, MINUTE)
+    if rest % SECOND:
+        return f"{_minute(minutes)}{rest // SECOND:02}.{rest % SECOND:03}Z"
+    return f"{_minute(minutes)}{rest // SECOND:02}Z"
+
+
+@lru_cache(maxsize=64)
+def _minute(minutes: int) -> str:
+    return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]

@@ -1,7 +1,10 @@
 """A reading that comes late changes only its own channel's records, so only those are derived."""
 
+from copy import deepcopy
+
 from sqlalchemy import Connection
 
+from daemon.rules.engine import Engine
 from daemon.rules.index import Index
 from daemon.rules.monitors import UNSOURCED
 from daemon.service.derive import compare, no_progress, replay, restore
@@ -24,13 +27,15 @@ def rederive_channel(
         or any(change.time > engine.state.now for change in timeline.changes)
     ):
         return False
-    # The other channels go without samples here, and what comes of that is thrown away.
-    needed = {channel, *index.inputs}
+    # What comes of the channels that this one depends on is thrown away.
+    needed, start = {channel, *index.inputs}, engine.state
+    for each in start.sources.values():
+        each.channels = {name: one for name, one in each.channels.items() if name in needed}
+    engine, again = Engine(start, engine.exclusions), Engine(deepcopy(start), engine.exclusions)
     for _, changes in compare(db, timeline, engine, through, no_progress, needed):
         records.issue(db, [one for one in changes if one.record.channel == channel], now)
-    engine = restore(db, timeline, since)
     for saved in amend_checkpoints(db, since):
-        for _ in replay(db, timeline, engine, saved.now, no_progress, needed):
+        for _ in replay(db, timeline, again, saved.now, no_progress, needed):
             pass
-        saved.sources[source].channels[channel] = engine.state.sources[source].channels[channel]
+        saved.sources[source].channels[channel] = again.state.sources[source].channels[channel]
     return True

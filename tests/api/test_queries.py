@@ -51,10 +51,10 @@ def test_a_made_up_page_token_cannot_send_a_query_through_the_whole_store(ask):
 def test_the_records_after_a_number_come_with_the_store_that_counts_them(plant, ask):
     place = ask("position")["result"]
     everything = ask("records")["result"]
-    assert [one["seq"] for one in everything] == list(range(1, place["seq"] + 1))
+    assert [one["seq"] for one in everything] == list(range(1, place["last_seq"] + 1))
     assert {one["store"] for one in everything} == {place["store"]}
     assert ask("records", after="3")["result"] == everything[3:]
-    assert ask("records", after=place["seq"] + 5) == {"result": [], **place}
+    assert ask("records", after=place["last_seq"] + 5) == {"result": [], **place}
 
 
 def test_channels_limits_and_checks_are_those_of_the_site_file(plant, ask):

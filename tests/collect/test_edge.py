@@ -29,7 +29,7 @@ class Wire:
 
     async def beat(self):
         page = self.answer(limit=1)
-        await self.send("status", {"online": True, "store": page["store"], "seq": page["seq"]})
+        await self.send("status", {"online": True, "store": page["store"], "last_seq": page["last_seq"]})
 
     async def serve(self):
         """Answer until nothing is asked, and say how often that was."""
@@ -68,7 +68,7 @@ def is_whole(database):
 async def test_records_in_order_need_no_asking_and_a_gap_does(wire, database):
     assert await wire.catch_up() > 1
     for minute, lost in (1, 0), (2, 1):
-        seq = wire.answer()["seq"]
+        seq = wire.answer()["last_seq"]
         wire.plant.reading(at() + minute * MINUTE, 30, "dp")
         await wire.send("hourly", *wire.answer(after=seq)["result"][lost:])
         assert bool(await wire.serve()) == bool(lost)

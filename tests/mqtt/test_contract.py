@@ -179,7 +179,7 @@ def test_real_messages_fit_the_document(running):
         assert reply["result"], method
     assert contract.errors("reply", "ErrorReply", seen.ask("nothing")) == []
 
-    newest = seen.ask("position")["result"]["seq"]
+    newest = seen.ask("position")["result"]["last_seq"]
     eventually(lambda: seen.records()[-1]["seq"] >= newest)
     heard = set()
     for message in list(seen.messages):

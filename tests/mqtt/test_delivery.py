@@ -65,7 +65,7 @@ def test_records_in_flight_when_the_broker_is_killed_come_after_it_returns(tmp_p
         plant = plant_on(tmp_path, relay.port, tables)
         with plant.daemon():
             with scada(mosquitto.port) as early, relay.connection():
-                last = early.wait("status").body["seq"]
+                last = early.wait("status").body["last_seq"]
                 eventually(lambda: delivered(plant) >= last)
                 mosquitto.signal(signal.SIGSTOP)
                 relay.sent = b""
@@ -76,7 +76,7 @@ def test_records_in_flight_when_the_broker_is_killed_come_after_it_returns(tmp_p
                 mosquitto.stop()
             mosquitto.start()
             with scada(mosquitto.port) as late, relay.connection():
-                newest = late.wait("status").body["seq"]
+                newest = late.wait("status").body["last_seq"]
                 eventually(lambda: any(one["seq"] >= newest for one in late.records()))
                 late.wait("live/scrubber")
                 asked = late.ask("records", after=newest - 300, limit=300)["result"]

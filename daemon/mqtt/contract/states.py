@@ -16,7 +16,7 @@ class Live(Model):
 class Position(Model):
     store: str | None
     """The store's identity. When it changes, `seq` may have begun again."""
-    seq: int | None
+    last_seq: int | None
     """Of the newest record."""
 
 
