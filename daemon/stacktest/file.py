@@ -56,7 +56,8 @@ class StackTestFile:
         heading = self.top.read(_Heading)
         if len(heading.reference or "") > LONGEST_REFERENCE:
             self.top.fault("reference", f"is too long; use up to {LONGEST_REFERENCE} letters")
-        self.zone = ZoneInfo(heading.timezone) if heading.timezone else stored and stored.site.zone
+        site_zone = stored.site.zone if stored else None
+        self.zone = ZoneInfo(heading.timezone) if heading.timezone else site_zone
         name = "".join(filter(str.isprintable, path.stem))[:LONGEST_REFERENCE]
         shown_in = stored.site.zone if stored else self.zone or ZoneInfo("UTC")
         self.result = Result("", heading.reference or name, shown_in)
