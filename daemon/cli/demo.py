@@ -1,7 +1,8 @@
-"""`cpms demo`: a simulated plant, the daemon and a broker, in a folder that is thrown away."""
+"""`cpms demo`: a simulated plant, the daemon, a broker and the console, in a scratch folder."""
 
 import asyncio
 import logging
+import secrets
 import shlex
 import socket
 import sys
@@ -27,9 +28,12 @@ from daemon.settings.load import load_site
 from daemon.settings.site import Site
 from daemon.store.database import Store
 from daemon.store.entries import Import, Signature
+from daemon.web.users import Role, Roster
 from simulators.demo import DemoPlant, HandReading
 
 REPORT_EVERY_SECONDS = 10
+USER = "demo"
+_ANY_PORT = "127.0.0.1", 0
 
 
 def run() -> None:
@@ -42,10 +46,11 @@ def run() -> None:
 async def _demo(folder: Path, stop: asyncio.Event) -> None:
     plant = DemoPlant(now())
     async with plant.serve(folder, now) as wiring:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            text = plant.site_file(wiring, free.getsockname()[1])
+        with socket.create_server(_ANY_PORT) as mqtt, socket.create_server(_ANY_PORT) as web:
+            text = plant.site_file(wiring, mqtt.getsockname()[1], web.getsockname()[1])
         site = await asyncio.to_thread(_lay_down_history, plant, folder / "site.toml", text)
-        guide = asyncio.create_task(_guide(site))
+        password = await asyncio.to_thread(_add_user, site)
+        guide = asyncio.create_task(_guide(site, password))
         guide.add_done_callback(lambda _: stop.set())  # it ends only by failing
         await run_daemon(site, Clocks(), stop)
         guide.cancel()
@@ -72,7 +77,15 @@ def _lay_down_history(plant: DemoPlant, path: Path, text: str) -> Site:
     return site
 
 
-async def _guide(site: Site) -> None:
+def _add_user(site: Site) -> str:
+    """The password is made for this run alone."""
+    password = "-".join(secrets.token_hex(2) for _ in range(3))
+    with Store(site.storage) as store:
+        Roster(store, now(), "simulator").add(USER, Role.ENGINEER, password)
+    return password
+
+
+async def _guide(site: Site, password: str) -> None:
     """Show the plant once the daemon answers over MQTT, then a line now and then."""
     assert site.mqtt is not None
     await asyncio.sleep(1.5)  # the first polls, and their commit
@@ -81,13 +94,14 @@ async def _guide(site: Site) -> None:
             await ask(site.mqtt, site.id, "position", {}, timeout=1)
             break
         await asyncio.sleep(0.3)
-    await asyncio.to_thread(_show_tour, site, site.mqtt.port)
+    await asyncio.to_thread(_show_tour, site, site.mqtt.port, password)
     while True:
         await asyncio.sleep(REPORT_EVERY_SECONDS)
         await asyncio.to_thread(_show_line, site)
 
 
-def _show_tour(site: Site, port: int) -> None:
+def _show_tour(site: Site, port: int, password: str) -> None:
+    assert site.web is not None
     with Store(site.storage) as store, store.read() as db:
         status = queries.status(db, site, now())
         hours = queries.stored_records(
@@ -107,6 +121,10 @@ def _show_tour(site: Site, port: int) -> None:
         f"  mosquitto_sub -h 127.0.0.1 -p {port} -v -t 'cpms/demo/#'",
         "Or enter a failing reading, and watch the tank go back to its first step:",
         f"  {cpms} record reading tank2_tension 43 --by me -c {file}",
+        "",
+        f"The console is at {site.web.address}",
+        f"To make entries there, sign in as {USER} with the password {password}",
+        "",
         "The scrubber's pump trips in a minute or two. Ctrl-C stops the demo.\n",
         sep="\n",
         flush=True,

@@ -1,4 +1,4 @@
-"""[site] and [web]."""
+"""[site]."""
 
 from functools import cache
 from typing import Annotated
@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from daemon.errors import suggest
 from daemon.settings.tables import Document, parse_name
-from drivers.options import Host, Options, Port, Text, parse_text, shown
+from drivers.options import Options, Text, parse_text, shown
 
 _WITHOUT_SUMMER_TIME = {"EST": "America/New_York", "MST": "America/Denver"}
 
@@ -43,11 +43,6 @@ class SiteOptions(Options):
     )
 
 
-class _Web(Options):
-    host: Host = "127.0.0.1"
-    port: Port = 8080
-
-
 def read_site(document: Document) -> SiteOptions:
     table = document.single("site")
     site = table.read(SiteOptions, require=document.intact("site"))
@@ -57,10 +52,3 @@ def read_site(document: Document) -> SiteOptions:
             "timezone",
         )
     return site
-
-
-def check_web(document: Document) -> None:
-    if "web" in document:
-        table = document.single("web")
-        table.read(_Web)
-        table.warn("this version serves no console, so the section has no effect")

@@ -1,0 +1,73 @@
+"""What the pointer finds on a trend, in words. There is at most one spot for each column."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from daemon.rules.records import Hourly
+from daemon.service.times import local_text
+from daemon.service.wording import amount_text
+from daemon.web.columns import Column
+from daemon.web.rendering import words
+from drivers.sample import GOOD, Sample
+
+
+class Spot(NamedTuple):
+    start: int
+    end: int
+    when: str
+    text: str
+
+
+class Spots:
+    """`width` is a column's, in time."""
+
+    def __init__(self, unit: str, zone: ZoneInfo, width: int) -> None:
+        self._unit, self._zone, self._width = unit, zone, width
+
+    def of_samples(self, columns: Iterable[Column], hours: Sequence[Hourly]) -> Iterator[Spot]:
+        for column in columns:
+            lines = []
+            if column.kept:
+                several = f" ({column.count:,} samples)" if column.count > 1 else ""
+                lines.append(self._range(value for _, value in column.kept) + several)
+            if column.failures:
+                lines.append(f"No value: {', '.join(map(words, sorted(column.failures)))}")
+            place = bisect_right(hours, column.start, key=lambda hour: hour.start)
+            if place and column.end < (hour := hours[place - 1]).end and hour.count:
+                lines.append(f"Hourly average {self._range([hour.mean])}")
+            yield self._spot(column.start, column.end, *lines)
+
+    def of_readings(self, readings: Iterable[tuple[Sample, str]]) -> Iterator[Spot]:
+        for _, group in groupby(readings, lambda one: one[0].time // self._width):
+            samples, people = zip(*group, strict=True)
+            lines = [f"Left out: {words(one.quality)}" for one in samples if one.quality != GOOD]
+            if good := [one.value for one in samples if one.quality == GOOD]:
+                lines.insert(0, f"{self._range(good)}, read by {', '.join(dict.fromkeys(people))}")
+            yield self._spot(samples[0].time, samples[-1].time, *dict.fromkeys(lines))
+
+    def of_hours(self, hours: Iterable[Hourly]) -> Iterator[Spot]:
+        measured = (hour for hour in hours if hour.count or hour.total is not None)
+        for _, group in groupby(measured, lambda hour: hour.start // self._width):
+            some = list(group)
+            lines = [f"In an hour {self._range(hour.total for hour in some)}"]
+            if some[0].total is None:
+                lines = [
+                    f"Hourly average {self._range(hour.mean for hour in some)}",
+                    f"Samples {self._range(v for hour in some for v in (hour.min, hour.max))}",
+                ]
+            yield self._spot(some[0].start, some[-1].end, *lines)
+
+    def _range(self, values: Iterable[float | None]) -> str:
+        ordered = sorted(value for value in values if value is not None)
+        high = amount_text(ordered[-1], self._unit)
+        return high if ordered[0] == ordered[-1] else f"{amount_text(ordered[0], '')} to {high}"
+
+    def _spot(self, start: int, end: int, *lines: str) -> Spot:
+        when, last = local_text(start, self._zone), local_text(end, self._zone)
+        if last != when:
+            first = when[:-6] if when[-6:] == last[-6:] else when
+            when = f"{first} to {last[11:] if last[:10] == when[:10] else last}"
+        return Spot(start, end, when, "\n".join(lines))

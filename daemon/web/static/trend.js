@@ -1,0 +1,53 @@
+// The values under the pointer, a finger or the arrow keys. The daemon has worded them.
+
+const REACH = 14; // in the chart's own pixels
+
+for (const figure of document.querySelectorAll("figure.trend")) {
+  const svg = figure.querySelector("svg");
+  const hair = figure.querySelector(".hair");
+  const output = figure.querySelector("output");
+  const spots = JSON.parse(figure.dataset.spots).sort((a, b) => a[0] - b[0]);
+  const [start, end, left, right] = ["start", "end", "left", "right"].map((n) => +svg.dataset[n]);
+  const width = svg.viewBox.baseVal.width;
+  const placeOf = (time) => left + ((time - start) / (end - start)) * (right - left);
+  let current = -1;
+
+  function show(place, when, text) {
+    const share = (100 * Math.min(right, Math.max(left, place))) / width;
+    hair.style.left = output.style.left = `${share}%`;
+    output.classList.toggle("flipped", share > 55);
+    output.firstElementChild.textContent = when;
+    output.lastElementChild.textContent = text;
+    hair.hidden = output.hidden = false;
+  }
+
+  function showSpot(index) {
+    current = index;
+    const [from, to, when, text] = spots[index];
+    show(placeOf((from + to) / 2), when, text);
+  }
+
+  function point(event) {
+    const box = svg.getBoundingClientRect();
+    const place = ((event.clientX - box.left) / box.width) * width;
+    const away = spots.map(([from, to]) => Math.max(placeOf(from) - place, place - placeOf(to), 0));
+    const least = away.reduce((a, b) => Math.min(a, b), Infinity);
+    if (least <= REACH) showSpot(away.indexOf(least));
+    else show(place, "", "No sample here");
+  }
+
+  function hide() {
+    hair.hidden = output.hidden = true;
+  }
+
+  figure.addEventListener("pointerdown", point);
+  figure.addEventListener("pointermove", point);
+  figure.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && hide());
+  figure.addEventListener("blur", hide);
+  figure.addEventListener("keydown", (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!step || !spots.length) return;
+    event.preventDefault();
+    showSpot(current < 0 ? spots.length - 1 : Math.min(spots.length - 1, Math.max(0, current + step)));
+  });
+}

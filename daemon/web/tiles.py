@@ -1,0 +1,144 @@
+"""One channel on the overview: its value, where that lies against its limits, and the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from daemon.rules.clock import State
+from daemon.rules.records import Category, Episode, Kind
+from daemon.rules.rulebook import Average, Bounds, Limit, Schedule
+from daemon.rules.status import ChannelStatus, SourceStatus
+from daemon.rules.time import MINUTE
+from daemon.service.wording import bounds_text
+from daemon.web.rendering import figure, sentence, words
+from drivers.sample import GOOD
+
+_AVERAGES = {
+    Average.NONE: "",
+    Average.QUARTER_HOUR: "15-min",
+    Average.HOUR: "hourly",
+    Average.THREE_HOURS: "3-hour",
+    Average.THREE_HOUR_BLOCKS: "3-hour block",
+}
+_WARNINGS = {
+    Kind.LIMIT: "Outside limit",
+    Kind.IDLE_READING: "Outside limit",
+    Kind.FAILING_AVERAGE: "Average failing",
+    Kind.NEAR_LIMIT: "Near limit",
+    Kind.TREND: "Trending to limit",
+    Kind.FROZEN: "Not changing",
+}
+
+
+class Tone(StrEnum):
+    """Each but the first has a colour, a shape and a word."""
+
+    NORMAL = "normal"
+    ALARM = "alarm"
+    WARNING = "warning"
+    FAULT = "fault"
+
+
+@dataclass(frozen=True, slots=True)
+class Gauge:
+    """Places along a bar, in percent. What lies from `low` to `high` is within every limit."""
+
+    low: float
+    high: float
+    value: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Tile:
+    """`value` is None where none can stand for now. `taken` is set where it is not of just now."""
+
+    name: str
+    unit: str
+    value: str | None
+    mean: str | None
+    taken: int | None
+    limits: list[str]
+    gauge: Gauge | None
+    tone: Tone
+    word: str
+
+
+def tile_of(
+    shown: ChannelStatus,
+    rules: Sequence[Limit | Schedule],
+    episodes: Sequence[Episode],
+    source: SourceStatus | None,
+    now: int,
+) -> Tile:
+    channel, latest, mean = shown.channel, shown.latest, shown.hour_mean
+    value = latest.value if latest and latest.quality == GOOD and not shown.stale else None
+    bounds = tuple(rule.bounds for rule in rules)
+    is_old = latest and (not channel.polled or shown.stale or now - latest.time > MINUTE)
+    tone, word = _verdict(shown, value, rules, episodes)
+    if not word and rules and source and source.state is State.IDLE:
+        word = "Idle"
+    return Tile(
+        channel.name,
+        channel.unit,
+        None if value is None else figure(value, bounds),
+        None if mean is None else figure(mean, bounds),
+        latest.time if latest and is_old else None,
+        [limit_text(rule) for rule in rules],
+        _gauge(bounds, value) if rules else None,
+        tone,
+        word,
+    )
+
+
+def usual_instrument(schedule: Schedule) -> str:
+    """The one whose limit a reading is held to if it names none."""
+    alike = [name for name, bounds in schedule.instruments.items() if bounds == schedule.bounds]
+    return alike[0] if len(alike) == 1 else ""
+
+
+def limit_text(rule: Limit | Schedule) -> str:
+    how = _AVERAGES[rule.average] if isinstance(rule, Limit) else usual_instrument(rule)
+    remarks = ", ".join(filter(None, [how, "watched" * rule.watch_only]))
+    return bounds_text(rule.bounds, "") + (f" ({remarks})" if remarks else "")
+
+
+def _verdict(
+    shown: ChannelStatus,
+    value: float | None,
+    rules: Sequence[Limit | Schedule],
+    episodes: Sequence[Episode],
+) -> tuple[Tone, str]:
+    latest, lack = shown.latest, ""
+    if latest and value is None:
+        lack = "stale" if shown.stale else words(latest.quality)
+    breaches = Kind.LIMIT, Kind.BYPASS
+    if any(one.category is Category.EXCURSION and one.kind in breaches for one in episodes):
+        return Tone.ALARM, f"Excursion, {lack}" if lack else "Excursion"
+    if value is None:
+        if latest or shown.channel.polled:
+            return Tone.FAULT, sentence(lack or "no data")
+        return Tone.NORMAL, "No reading yet"
+    # A schedule's limit depends on the instrument, so its own episodes speak for it.
+    if shown.judged and any(isinstance(r, Limit) and r.bounds.excess(value) for r in rules):
+        return Tone.WARNING, "Outside limit"
+    kinds = {one.kind for one in episodes}
+    for kind, word in _WARNINGS.items():
+        if kind in kinds:
+            return Tone.WARNING, word
+    return Tone.NORMAL, ""
+
+
+def _gauge(bounds: Sequence[Bounds], value: float | None) -> Gauge:
+    """The scale is fixed by the limits, so that the pointer moves and the marks do not."""
+    low = max((one.min for one in bounds if one.min is not None), default=None)
+    high = min((one.max for one in bounds if one.max is not None), default=None)
+    if low is not None and high is not None:
+        mark, at, scale = low, 20.0, 60 / (high - low) if high > low else 0.0
+    else:
+        mark, at = (high or 0.0, 75.0) if low is None else (low, 25.0)
+        scale = 150 / abs(mark) if mark else 50.0
+
+    def place(figure: float | None) -> float | None:
+        return None if figure is None else round(min(99, max(1, at + (figure - mark) * scale)), 1)
+
+    return Gauge(place(low) or 0, place(high) or 100, place(value))
