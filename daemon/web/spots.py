@@ -52,8 +52,9 @@ class Spots:
         measured = (hour for hour in hours if hour.count or hour.total is not None)
         for _, group in groupby(measured, lambda hour: hour.start // self._width):
             some = list(group)
-            lines = [f"In an hour {self._range(hour.total for hour in some)}"]
-            if some[0].total is None:
+            if some[0].total is not None:
+                lines = [f"In an hour {self._range(hour.total for hour in some)}"]
+            else:
                 lines = [
                     f"Hourly average {self._range(hour.mean for hour in some)}",
                     f"Samples {self._range(v for hour in some for v in (hour.min, hour.max))}",

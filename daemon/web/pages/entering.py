@@ -152,4 +152,5 @@ def _doomed(store: Store, site: Site, number: str) -> str:
         if not number.isdecimal() or not (entry := entry_numbered(db, int(number[:15]))):
             return ""
         text = entry_text(entry.fact, timeline_of(db, site), site.zone)
-    return f"Entry {entry.id}, by {entry.signature.by}, for {local_text(entry.fact.time, site.zone)}: {text}"
+    when = local_text(entry.fact.time, site.zone)
+    return f"Entry {entry.id}, by {entry.signature.by}, for {when}: {text}"

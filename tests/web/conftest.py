@@ -1,0 +1,27 @@
+"""One running daemon serves most of these tests, so each keeps to entries of its own."""
+
+import pytest
+
+from tests.support.console import Client, add_user, polled_plant, running
+
+
+@pytest.fixture(scope="session")
+def shop(tmp_path_factory):
+    with polled_plant(tmp_path_factory.mktemp("shop")) as plant:
+        for role in "viewer", "operator", "engineer":
+            add_user(plant, role, role)
+        with running(plant):
+            yield plant
+
+
+@pytest.fixture
+def anyone(shop):
+    with Client(shop) as client:
+        yield client
+
+
+@pytest.fixture
+def operator(shop):
+    with Client(shop) as client:
+        client.sign_in("operator").raise_for_status()
+        yield client
