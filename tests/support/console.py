@@ -39,7 +39,7 @@ port = {plc}
 timeout = "2s"
 [devices.scrubber]
 bus = "plc"
-interval = "250ms"
+interval = "500ms"
 [devices.miswired]
 bus = "plc"
 interval = "1s"
@@ -134,8 +134,7 @@ def text_of(response):
 
 
 class Client(httpx.Client):
-    def __init__(self, plant, verify=False):
-        address = plant.site.web.address
+    def __init__(self, address, verify=False):
         super().__init__(
             base_url=address, trust_env=False, timeout=60, follow_redirects=True, verify=verify
         )

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.console import Client, add_user, polled_plant, running
+from tests.support.plant import eventually
 
 
 @pytest.fixture(scope="session")
@@ -11,17 +12,18 @@ def shop(tmp_path_factory):
         for role in "viewer", "operator", "engineer":
             add_user(plant, role, role)
         with running(plant):
+            eventually(lambda: "illegal_address" in plant.log.read_text())
             yield plant
 
 
 @pytest.fixture
 def anyone(shop):
-    with Client(shop) as client:
+    with Client(shop.site.web.address) as client:
         yield client
 
 
 @pytest.fixture
 def operator(shop):
-    with Client(shop) as client:
+    with Client(shop.site.web.address) as client:
         client.sign_in("operator").raise_for_status()
         yield client

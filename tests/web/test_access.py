@@ -106,7 +106,7 @@ def test_a_closed_console_over_tls_and_a_reload_that_moves_it(tmp_path):
     )
     subprocess.run([program("openssl"), *words.split()], cwd=plant.folder, check=True)
     trust = ssl.create_default_context(cafile=plant.folder / "a.crt")
-    with running(plant) as daemon, Client(plant, trust) as client:
+    with running(plant) as daemon, Client(plant.site.web.address, trust) as client:
         for method, path, _, audience in ROUTES:
             reply = client.request(method, path.replace("{", "").replace("}", ""))
             assert "tension" not in reply.text, path
@@ -127,6 +127,6 @@ def test_a_closed_console_over_tls_and_a_reload_that_moves_it(tmp_path):
         plant.edit(web, f"[web]\nport = {free_port()}\n")
         daemon.send_signal(signal.SIGHUP)
         eventually(lambda: "the console is at http://" in plant.log.read_text())
-        with Client(plant) as moved:
+        with Client(plant.site.web.address) as moved:
             assert "tension" in moved.text("/")
     assert PASSWORD not in plant.log.read_text()

@@ -19,24 +19,28 @@ PAGES = "/", "/enter", "/trends", "/excursions", "/instruments", "/reports", "/a
 expect.set_options(timeout=60_000)
 
 
-@contextmanager
-def browsing(plant, **options):
-    """Any script's error, and anything that the content policy stops, fails the test."""
-    chromium, faults = program("chromium"), []
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE.split())
-        page = browser.new_page(base_url=plant.site.web.address, **options)
+        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE.split())
+
+
+@contextmanager
+def browsing(browser, plant, **options):
+    """Any script's error, and anything that the content policy stops, fails the test."""
+    faults = []
+    with browser.new_page(base_url=plant.site.web.address, **options) as page:
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
         yield page
-        browser.close()
     assert faults == []
 
 
 @pytest.fixture
-def page(shop):
-    with browsing(shop, **TABLET) as page:
+def page(browser, shop):
+    with browsing(browser, shop, **TABLET) as page:
         yield page
 
 
@@ -47,8 +51,8 @@ def sign_in(page, name):
     expect(page.get_by_role("button", name="Sign out")).to_be_visible()
 
 
-def test_the_overview_is_live_and_says_when_the_daemon_has_gone(tmp_path):
-    with polled_plant(tmp_path / "plant") as plant, browsing(plant) as page:
+def test_the_overview_is_live_and_says_when_the_daemon_has_gone(browser, tmp_path):
+    with polled_plant(tmp_path / "plant") as plant, browsing(browser, plant) as page:
         tile, lost = page.locator("[data-channel=dp]"), page.locator("#lost")
         with running(plant) as daemon:
             page.goto("/")

@@ -92,7 +92,7 @@ def test_only_an_engineer_voids_an_entry_and_is_shown_which(shop, operator):
     (entry,) = noted(shop, "slip")
     form = operator.hidden("/enter/reading") | {"entry": entry["id"], "reason": "a slip"}
     assert operator.post("/enter/void", data=form).status_code == 403
-    with Client(shop) as engineer:
+    with Client(shop.site.web.address) as engineer:
         engineer.sign_in("engineer")
         assert "ph = 9.25 pH" in engineer.text("/enter/void", entry=entry["id"])
         engineer.fill_in(f"/enter/void?entry={entry['id']}", reason="a slip")

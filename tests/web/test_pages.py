@@ -14,26 +14,29 @@ from tests.support.plant import eventually
 
 
 def test_the_overview_arrives_with_its_values(anyone):
-    text = eventually(lambda: "22.5" in (text := anyone.text("/")) and text)
+    text = eventually(lambda: "dp 22.5" in (text := anyone.text("/")) and text)
     assert "Smith <b>& Sons" in text
-    assert "furnace Operating dp 22.5 inH2O Limit min 20" in text.replace("  ", " ")
+    assert "furnace Operating dp 22.5 inH2O Limit min 20" in text
     assert "level Illegal address — cm" in text
 
 
 def test_instruments_show_raw_and_scaled_values_errors_and_checks(anyone):
-    text = eventually(lambda: "Dead" in (text := anyone.text("/instruments")) and text)
+    text = eventually(lambda: "dp 2250" in (text := anyone.text("/instruments")) and text)
     assert "dp 2250 22.5 inH2O" in text
+    assert "Dead" in text
     assert "a manual's number is often one more than the wire's" in text
     assert "Look at the hoses" in text
 
 
 def test_health_and_metrics(anyone):
-    eventually(lambda: "cpms_channel_value" in anyone.get("/metrics").text)
+    text = eventually(
+        lambda: 'value{channel="dp"' in (text := anyone.get("/metrics").text) and text
+    )
     health = anyone.get("/healthz").json()
     assert (health["healthy"], health["devices"]["miswired"]["state"]) == (True, "dead")
     metrics = {
         (one.name, *one.labels.values()): one.value
-        for family in text_string_to_metric_families(anyone.get("/metrics").text)
+        for family in text_string_to_metric_families(text)
         for one in family.samples
     }
     assert metrics["cpms_channel_value", "dp", "inH2O"] == 22.5
