@@ -62,6 +62,10 @@ def _ways_out(hub: Hub, site: Site) -> Jobs:
         from daemon.alerts.alerter import serve_alerts
 
         jobs["alerts"] = site.alerts, partial(serve_alerts, hub, site.alerts)
+    if site.web:
+        from daemon.web.server import serve_web
+
+        jobs["the console"] = site.web, partial(serve_web, hub, site.web)
     return jobs
 
 

@@ -153,12 +153,13 @@ class DemoPlant:
         ):
             yield Wiring(plating_port, furnace_port, serial_path)
 
-    def site_file(self, wiring: Wiring, mqtt_port: int) -> str:
+    def site_file(self, wiring: Wiring, mqtt_port: int, web_port: int = 8080) -> str:
         """The text of a site file that polls what `serve` serves."""
         template = Template(files("simulators").joinpath("demo.toml.in").read_text("utf-8"))
         return template.substitute(
             timezone=_TIMEZONE,
             mqtt_port=mqtt_port,
+            web_port=web_port,
             plating_port=wiring.plating_port,
             furnace_port=wiring.furnace_port,
             # A JSON string is a TOML string too.

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 
 from simulators.modbus.servers import serve_rtu, serve_tcp
 from simulators.modbus.unit import Point, Unit
+from tests.support.console import Client, text_of
 from tests.support.mqtt import scada
 from tests.support.plant import CPMS, Plant, eventually
 
@@ -151,6 +153,10 @@ def test_the_demo_shows_the_product_and_leaves_a_real_site_alone(plant, tmp_path
                 shown += line
             (command,) = (line for line in shown.splitlines() if "cpms query " in line)
             excursions = json.loads(subprocess.check_output(shlex.split(command)))
+            address, password = re.search(r"(http://\S+)\n.* password (\S+)", shown).groups()
+            with Client(address) as console:
+                assert "Sign out" in text_of(console.sign_in("demo", password))
+                assert "Hourly average" in console.text("/trends")
         finally:
             demo.send_signal(signal.SIGINT)
             demo.communicate()

@@ -126,6 +126,8 @@ def _site(site: Site) -> Iterator[Sequence[str]]:
 
         Sender(receiver)  # which refuses a URL that Apprise cannot use
         yield "alerts", f"{receiver.name}: {', '.join(receiver.topics)}"
+    if web := site.web:
+        yield "console", f"{web.address}, sign-in to {'write' if web.anonymous_read else 'read'}"
     for variable, value in site.overrides.items():
         yield "override", f"{variable}={value}"
 

@@ -25,6 +25,7 @@ from daemon.cli import (
     site_files,
     stacktest,
     status,
+    user,
     verify,
 )
 from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load
@@ -60,7 +61,7 @@ def _options(
 
 @app.command()
 def demo() -> None:
-    """Run a simulated plant, the daemon and a broker in one."""
+    """Run a simulated plant, the daemon, a broker and the console in one."""
     from daemon.cli.demo import run
 
     run()
@@ -97,6 +98,7 @@ app.command("audit")(audit.audit)
 app.command("clock")(clock.clock)
 app.command("backup")(keeping.backup)
 app.command("restore")(keeping.restore)
+app.add_typer(user.app, name="user")
 
 
 @app.command()

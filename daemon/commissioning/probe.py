@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from daemon.commissioning.causes import likely_cause
 from daemon.errors import UserError
 from daemon.settings.buses import Bus
 from drivers import quality
+from drivers.causes import likely_cause
 from drivers.driver import Link
 from drivers.modbus.decoding import RegisterDecoder
 from drivers.modbus.options import STRUCT_CODES, Point, Table

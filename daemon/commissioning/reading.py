@@ -3,8 +3,8 @@
 import asyncio
 from dataclasses import dataclass
 
-from daemon.commissioning.causes import likely_cause
 from daemon.settings.site import Site
+from drivers.causes import likely_cause
 from drivers.driver import BusPlan, DevicePlan, Link, Outcome
 from drivers.listening import PATIENCE
 from drivers.quality import TIMEOUT

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from daemon.rules.engine import Engine
 from daemon.rules.exclusions import Exclusions
 from daemon.rules.records import Episode
-from daemon.rules.status import ScheduleStatus, schedule_statuses
+from daemon.rules.status import ScheduleStatus, Status, schedule_statuses, status_of
 from daemon.rules.time import HOUR, MINUTE, NEVER, QUARTER, SECOND
 from daemon.service.backlog import Batch
 from daemon.service.derive import Progress, extend, no_progress, rederive
@@ -45,6 +45,8 @@ class Snapshot:
     head: Head | None = None
     seq: int | None = None
     provisional: tuple[Episode, ...] = ()
+    status: Status | None = None
+    """Only the console needs it, so a site without one may have none."""
 
 
 @dataclass(slots=True)
@@ -69,6 +71,7 @@ class Recorder:
         self._adopted: Version | None = None
         self._ids: dict[str, int] = {}
         self._covered = -1
+        self.tells_status = False
         self.marks = dict.fromkeys(Mark, -1)
         """As the last commit left them."""
 
@@ -97,7 +100,9 @@ class Recorder:
         self._adopted = batches[-1].version if through > before[Mark.RAN] else None
         engine = running.engine
         left_out = engine.exclusions.within(through, NEVER)
-        return Snapshot(schedule_statuses(engine.state), left_out, running.head, running.seq)
+        status = status_of(engine) if self.tells_status else None
+        schedules = schedule_statuses(engine.state)
+        return Snapshot(schedules, left_out, running.head, running.seq, status=status)
 
     def start_over(self) -> None:
         """The store has been changed under it."""

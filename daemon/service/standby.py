@@ -6,7 +6,7 @@ from daemon.rules.engine import Engine, EngineState
 from daemon.rules.entries import Event, Interruption, RulebookChange
 from daemon.rules.records import Category, Episode
 from daemon.rules.rulebook import Rulebook
-from daemon.rules.status import schedule_statuses
+from daemon.rules.status import status_of
 from daemon.rules.time import NEVER
 from daemon.service.backlog import Batch
 from daemon.service.derive import engine_at
@@ -48,6 +48,5 @@ class Standby:
                 if isinstance(one, Episode) and one.category in _URGENT:
                     changed[one.id] = one
         left_out = engine.exclusions.within(engine.state.now, NEVER)
-        return Snapshot(
-            schedule_statuses(engine.state), left_out, provisional=tuple(changed.values())
-        )
+        status, provisional = status_of(engine), tuple(changed.values())
+        return Snapshot(status.schedules, left_out, provisional=provisional, status=status)

@@ -35,6 +35,7 @@ class Writer:
     async def drain(self, last: bool = False) -> None:
         """It is never cancelled, since a commit cannot be. What fails stays in the backlog."""
         hub, backlog = self._hub, self._backlog
+        self.recorder.tells_status = hub.site.web is not None
         size = 1 if STORE in hub.health.faults else SAMPLES_PER_COMMIT
         while backlog:
             batches, size = backlog.oldest(size), SAMPLES_PER_COMMIT

@@ -1,6 +1,5 @@
 """[mqtt]."""
 
-import ipaddress
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from daemon.settings.findings import Findings
 from daemon.settings.overrides import PASSWORD_VARIABLE
 from daemon.settings.tables import Document, Table
 from daemon.settings.tls import Tls, read_tls
+from daemon.settings.web import is_loopback
 from drivers.options import (
     FilePath,
     Flag,
@@ -114,7 +114,7 @@ def read_mqtt(document: Document) -> MqttSettings | None:
         return None
     table = document.single("mqtt")
     mqtt = table.read(_Mqtt)
-    if mqtt.embedded and table.sound("host") and not _is_loopback(mqtt.host):
+    if mqtt.embedded and table.sound("host") and not is_loopback(mqtt.host):
         table.fault(
             "host",
             "the embedded broker asks for no password, so it listens only on this machine; "
@@ -168,13 +168,6 @@ def refuse_written_password(file: dict[str, object], findings: Findings) -> None
             "may not be written here, because this file is copied into the records; "
             f"remove it, and set {PASSWORD_VARIABLE} or password_file",
         )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _read_password(table: Table, path: Path) -> str | None:

@@ -10,7 +10,7 @@ from daemon.settings.alerts import read_alerts, refuse_written_urls
 from daemon.settings.broker import read_mqtt, refuse_written_password
 from daemon.settings.compliance import read_rulebook
 from daemon.settings.findings import Findings, SiteFileError
-from daemon.settings.general import check_web, read_site
+from daemon.settings.general import read_site
 from daemon.settings.overrides import apply_overrides
 from daemon.settings.report import read_report
 from daemon.settings.site import Site
@@ -18,6 +18,7 @@ from daemon.settings.sparkplug import read_sparkplug
 from daemon.settings.storage import read_storage
 from daemon.settings.tables import Document
 from daemon.settings.text import parse_toml, read_text
+from daemon.settings.web import read_web
 
 
 def load_site(path: Path, environ: Mapping[str, str] | None = None) -> Site:
@@ -50,7 +51,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
     storage, keeping = read_storage(document)
     mqtt = read_mqtt(document)
     sparkplug, alerts = read_sparkplug(document, site.id), read_alerts(document)
-    check_web(document)
+    web = read_web(document)
     acquisition = read_acquisition(document)
     rulebook = read_rulebook(document, site.timezone, acquisition.intervals)
     report = read_report(document)
@@ -70,6 +71,7 @@ def site_from(path: Path, text: str, environ: Mapping[str, str] | None = None) -
         mqtt=mqtt,
         sparkplug=sparkplug,
         alerts=alerts,
+        web=web,
         rulebook=rulebook,
         report=report,
         buses=acquisition.buses,

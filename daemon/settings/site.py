@@ -9,6 +9,7 @@ from daemon.settings.alerts import AlertSettings
 from daemon.settings.broker import MqttSettings
 from daemon.settings.report import ReportSettings
 from daemon.settings.sparkplug import SparkplugSettings
+from daemon.settings.web import WebSettings
 from drivers.driver import BusPlan
 from drivers.values.derived import Derived
 
@@ -37,6 +38,7 @@ class Site:
     mqtt: MqttSettings | None
     sparkplug: SparkplugSettings | None
     alerts: AlertSettings | None
+    web: WebSettings | None
     rulebook: Rulebook
     report: ReportSettings
     buses: tuple[BusPlan, ...]

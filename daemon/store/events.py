@@ -31,6 +31,8 @@ class EventKind(StrEnum):
     RESTORED = "restored"
     RELOAD_REFUSED = "reload_refused"
     PRUNED = "pruned"
+    USER = "user"
+    """A user of the console was added, changed or removed."""
 
 
 @dataclass(frozen=True, slots=True)

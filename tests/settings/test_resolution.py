@@ -130,7 +130,7 @@ def test_two_paths_to_one_serial_port_are_one_bus(load, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"more": "[web]"}, "serves no console"),
+        ({"more": '[web]\nhost = "0.0.0.0"'}, "in the clear"),
         ({"more": TENSION}, "stricter limit of 33"),
         ({"more": TENSION + 'limit = 30\nsteps = "8h/1h"'}, "shortest first"),
         ({"more": TENSION + "limit = 30", "swap": ('source = "tank"', "")}, "has no source"),
