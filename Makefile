@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Twice the cores, since many tests wait on a daemon or a broker.
+WORKERS ?= $(shell echo $$((2 * $$(nproc))))
 
 .PHONY: demo test lint
 
@@ -7,7 +9,8 @@ demo: .venv/.installed
 	$(BIN)/cpms demo
 
 test: .venv/.installed-test $(if $(shell command -v npm),.venv/node_modules/sparkplug-payload)
-	$(BIN)/pytest -n auto
+	$(BIN)/python -m compileall -q daemon drivers simulators
+	$(BIN)/pytest -n $(WORKERS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -4,42 +4,63 @@ import gc
 import io
 import os
 import sys
-from pathlib import Path
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from daemon.cli import (
-    alerts,
-    audit,
-    bench,
-    clock,
-    collect,
-    export,
-    importing,
-    keeping,
-    query,
-    record,
-    report,
-    running,
-    site_files,
-    stacktest,
-    status,
-    user,
-    verify,
-)
-from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load
-from daemon.cli.doctor import doctor
 from daemon.errors import UserError
 
-app = typer.Typer(
-    help="Continuous parameter monitoring under 40 CFR part 63. Start with: cpms demo",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+COMMANDS = {
+    "demo": "starters.demo",
+    "init": "site_files.init",
+    "check": "starters.check",
+    "points": "site_files.points",
+    "profiles": "site_files.profiles",
+    "scan": "bench.scan",
+    "probe": "bench.probe",
+    "read": "bench.read",
+    "simulate": "starters.simulate",
+    "doctor": "doctor.doctor",
+    "run": "running.run",
+    "status": "status.status",
+    "import": "importing.import_file",
+    "export": "export.export",
+    "query": "query.query",
+    "report": "report.report",
+    "evidence": "report.evidence",
+    "stacktest": "stacktest.stacktest",
+    "verify": "verify.verify",
+    "audit": "audit.audit",
+    "clock": "clock.clock",
+    "backup": "keeping.backup",
+    "restore": "keeping.restore",
+    "test-alert": "alerts.send_test_alert",
+    "collect": "collect.collect",
+    "record": "record.app",
+    "user": "user.app",
+}
+"""Where in this package each is. Only the one that is asked for is imported."""
+
+
+def make_app(asked: str) -> typer.Typer:
+    app = typer.Typer(
+        help="Continuous parameter monitoring under 40 CFR part 63. Start with: cpms demo",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in [asked] if asked in COMMANDS else COMMANDS:
+        module, _, attribute = COMMANDS[name].partition(".")
+        command = getattr(import_module(f"daemon.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,76 +71,12 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
     pass
-
-
-@app.command()
-def demo() -> None:
-    """Run a simulated plant, the daemon, a broker and the console in one."""
-    from daemon.cli.demo import run
-
-    run()
-
-
-@app.command()
-def check(config: SiteFile = DEFAULT_SITE_FILE) -> None:
-    """Validate the site file, and show how it will be applied."""
-    from daemon.cli.check import show
-
-    show(load(config))
-
-
-app.command("init")(site_files.init)
-app.command("points")(site_files.points)
-app.command("profiles")(site_files.profiles)
-app.command("scan")(bench.scan)
-app.command("probe")(bench.probe)
-app.command("read")(bench.read)
-app.command("doctor")(doctor)
-app.command("run")(running.run)
-app.command("status")(status.status)
-app.add_typer(record.app, name="record")
-app.command("import")(importing.import_file)
-app.command("export")(export.export)
-app.command("report")(report.report)
-app.command("evidence")(report.evidence)
-app.command("query")(query.query)
-app.command("stacktest")(stacktest.stacktest)
-app.command("collect")(collect.collect)
-app.command("test-alert")(alerts.send_test_alert)
-app.command("verify")(verify.verify)
-app.command("audit")(audit.audit)
-app.command("clock")(clock.clock)
-app.command("backup")(keeping.backup)
-app.command("restore")(keeping.restore)
-app.add_typer(user.app, name="user")
-
-
-@app.command()
-def simulate(
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            "-c",
-            "--config",
-            envvar="CPMS_CONFIG",
-            metavar="FILE",
-            help="Stand in for this site file's instruments. Without one: the demo plant's.",
-        ),
-    ] = None,
-    speed: Annotated[float, typer.Option(help="How many times as fast the plant runs.")] = 1.0,
-    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="Faults to inject.")] = None,
-) -> None:
-    """Serve simulated instruments, with no daemon."""
-    from daemon.cli.simulate import run
-
-    run(config, speed, scenario)
 
 
 def main() -> None:
@@ -129,7 +86,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a user's letters
     try:
         try:
-            app()
+            make_app("".join(sys.argv[1:2]))()
         finally:
             sys.stdout.flush()
     except UserError as error:

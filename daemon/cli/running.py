@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
+import sys
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
@@ -28,11 +30,13 @@ def run(config: SiteFile = DEFAULT_SITE_FILE) -> None:
 
 
 def run_with(config: Path, clocks: Clocks) -> None:
+    site = load(config)
+    gc.collect()  # so that what is imported next can have the memory that loading took
     import asyncio
 
     from daemon.run import run_daemon
 
-    site = load(config)
+    sys.setswitchinterval(0.001)  # a commit's thread must not hold up each step of a poll for 5 ms
     start_log(logging.INFO)
     for warning in site.warnings:
         logging.warning("%s", warning)

@@ -145,6 +145,7 @@ class Store:
         share_with_group(self.path)
         try:
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA cache_size = -500")  # kB; the kernel caches the file too
             connection.execute("PRAGMA foreign_keys = ON")
             connection.execute("PRAGMA journal_size_limit = 16777216")
         except sqlite3.Error:

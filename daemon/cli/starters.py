@@ -1,0 +1,42 @@
+"""`cpms demo`, `check` and `simulate`, whose own modules are too slow to import for `--help`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import DEFAULT_SITE_FILE, SiteFile, load
+
+
+def demo() -> None:
+    """Run a simulated plant, the daemon, a broker and the console in one."""
+    from daemon.cli.demo import run
+
+    run()
+
+
+def check(config: SiteFile = DEFAULT_SITE_FILE) -> None:
+    """Validate the site file, and show how it will be applied."""
+    from daemon.cli.check import show
+
+    show(load(config))
+
+
+def simulate(
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "-c",
+            "--config",
+            envvar="CPMS_CONFIG",
+            metavar="FILE",
+            help="Stand in for this site file's instruments. Without one: the demo plant's.",
+        ),
+    ] = None,
+    speed: Annotated[float, typer.Option(help="How many times as fast the plant runs.")] = 1.0,
+    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="Faults to inject.")] = None,
+) -> None:
+    """Serve simulated instruments, with no daemon."""
+    from daemon.cli.simulate import run
+
+    run(config, speed, scenario)
