@@ -1,5 +1,6 @@
 """The `cpms` command: which commands there are, and how a mistake reaches the user."""
 
+import atexit
 import gc
 import io
 import os
@@ -82,6 +83,7 @@ def _options(
 def main() -> None:
     # Samples are made by the million and hold no cycles, so looking for those is mostly waste.
     gc.set_threshold(50_000, 5, 10)
+    atexit.register(gc.freeze)  # spares a last search of everything, as the process ends anyway
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a user's letters
     try:
