@@ -8,8 +8,8 @@ from daemon.rules.clock import State
 from daemon.rules.records import Category, Episode, Kind
 from daemon.rules.rulebook import Average, Bounds, Limit, Schedule
 from daemon.rules.status import ChannelStatus, SourceStatus
-from daemon.rules.time import MINUTE
-from daemon.service.wording import bounds_text
+from daemon.rules.time import DAY, MINUTE
+from daemon.service.wording import bounds_text, span_text
 from daemon.web.rendering import figure, sentence, words
 from drivers.sample import GOOD
 
@@ -50,13 +50,17 @@ class Gauge:
 
 @dataclass(frozen=True, slots=True)
 class Tile:
-    """`value` is None where none can stand for now. `taken` is set where it is not of just now."""
+    """`value` is None where none can stand for now. `taken` is set where it is not of just now.
+
+    A channel that is not polled keeps its last reading, which `is_past` once it would be stale.
+    """
 
     name: str
     unit: str
     value: str | None
     mean: str | None
     taken: int | None
+    is_past: bool
     limits: list[str]
     gauge: Gauge | None
     tone: Tone
@@ -75,6 +79,10 @@ def tile_of(
     bounds = tuple(rule.bounds for rule in rules)
     is_old = latest and (not channel.polled or shown.stale or now - latest.time > MINUTE)
     tone, word = _verdict(shown, value, rules, episodes)
+    age = now - latest.time if latest and value is not None else 0
+    is_past = not channel.polled and age >= channel.stale_after
+    if not word and is_past:
+        word = f"{span_text(age) if age < 2 * DAY else f'{age // DAY} days'} old"
     if not word and rules and source and source.state is State.IDLE:
         word = "Idle"
     return Tile(
@@ -83,6 +91,7 @@ def tile_of(
         None if value is None else figure(value, bounds),
         None if mean is None else figure(mean, bounds),
         latest.time if latest and is_old else None,
+        is_past,
         [limit_text(rule) for rule in rules],
         _gauge(bounds, value) if rules else None,
         tone,

@@ -116,9 +116,7 @@ class Worker:
         except (OSError, asyncio.IncompleteReadError) as error:
             await self._end_child()
             log.error("a child process of the console failed: %r", error)
-            raise Unavailable(
-                "The work was cut short, perhaps after it was done. See the daemon's log."
-            ) from None
+            raise Unavailable("The work was cut short. See the daemon's log.") from None
         except asyncio.CancelledError:
             await self._end_child()
             raise

@@ -50,6 +50,13 @@ def test_a_low_value_is_flagged_while_the_tank_operates_and_not_while_it_is_idle
     assert [card.name for card in board_at(plant, at(1)).cards] == ["tank"]
 
 
+def test_a_reading_by_hand_shows_its_age(plant):
+    plant.reading(at(), 900, "amps")
+    fresh, old, older = (tiles(board_at(plant, at(hours)))["amps"] for hours in (0.1, 3, 100))
+    assert (fresh.value, fresh.taken, fresh.is_past, fresh.word) == ("900", at(), False, "")
+    assert (old.is_past, old.word, older.word) == (True, "3 h 00 min old", "4 days old")
+
+
 def test_the_countdown_runs_in_operating_time_and_never_promises_too_much(plant):
     plant.load(steady("amps", 900, 0, 0.5) + steady("amps", 0, 0.5, 5) + steady("amps", 900, 5, 7))
     plant.reading(at(), 30)

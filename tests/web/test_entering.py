@@ -4,6 +4,7 @@ import pytest
 
 from daemon.rules.time import HOUR, iso, to_datetime
 from daemon.service.forms import FORMS
+from daemon.web.pages.entering import enter
 from daemon.web.sheets import SHEETS
 from tests.support.console import MARKUP, Client, text_of
 
@@ -58,6 +59,15 @@ def test_a_form_sent_several_times_is_one_entry_and_a_fresh_form_another(shop, o
     assert len({reply.url for reply in replies}) == len(noted(shop, "twice")) == 1
     operator.fill_in(path, **typed)
     assert len(noted(shop, "twice")) == 2
+
+
+def test_a_form_sent_again_after_its_child_process_died_is_still_one_entry(plant):
+    values = {"channel": "dp", "value": "21", "by": "tech"}
+    with plant.store() as store:
+        first, again, fresh = (
+            enter(store, plant.site, "reading", values, key) for key in ("a", "a", "b")
+        )
+    assert (again.entry, again.is_new, fresh.is_new) == (first.entry, False, True)
 
 
 def test_a_late_entry_is_in_site_time_and_signed_by_who_is_signed_in(shop, operator):

@@ -101,3 +101,10 @@ def test_values_in_an_earlier_unit_are_left_out(plant):
     found = trend(plant, "dp", at(1), at(3))
     assert found.has_other_unit
     assert {spot.text.partition("\n")[0] for spot in found.spots} == {"5.5 kPa"}
+
+
+def test_ampere_hours_are_shown_by_the_hour(plant):
+    plant.edit("[limits.low]", '[channels.charge]\nampere_hours = "amps"\n[limits.low]')
+    plant.load(steady("amps", 900, 0, 2.5))
+    texts = [spot.text for spot in trend(plant, "charge", at(), at(3)).spots]
+    assert [text.split()[3] for text in texts] == ["900", "900"]

@@ -20,6 +20,7 @@ from daemon.service.wording import entry_text
 from daemon.settings.site import Site
 from daemon.store.database import Store
 from daemon.store.entries import entry_numbered
+from daemon.store.requests import Origin
 from daemon.web.rendering import sentence
 from daemon.web.sessions import keep
 from daemon.web.sheets import REMARKS, SHEETS, Input, Sheet
@@ -61,7 +62,7 @@ async def submit(visit: Visit) -> Response:
     values = _values(sheet, sent) | {"by": session.user.name}
     key = hashlib.sha256(repr((name, sent["once"], values)).encode()).hexdigest()[:32]
     if (task := console.entered.get(key)) is None:
-        task = asyncio.create_task(console.clerk.run(visit.site, enter, name, values))
+        task = asyncio.create_task(console.clerk.run(visit.site, enter, name, values, key))
         keep(console.entered, key, task, _RECEIPTS_KEPT)
     try:
         await asyncio.shield(task)
@@ -127,6 +128,8 @@ async def _form(
         subject=subject,
         doomed=doomed,
         fault=sentence(fault),
+        may_retry=status == 503,
+        token=values["once"] if fault else "",
     )
 
 
@@ -139,11 +142,14 @@ def _values(sheet: Sheet, sent: Mapping[str, str]) -> dict[str, object]:
     return values
 
 
-def enter(store: Store, site: Site, name: str, values: Mapping[str, object]) -> Receipt:
+def enter(store: Store, site: Site, name: str, values: Mapping[str, object], key: str) -> Receipt:
+    """The key is stored with the entry, so a form may be sent again after any failure."""
     labels = {box.name: box.label for box in (*SHEETS[name].boxes, *SHEETS[name].extras)}
     now = entry_time(store, site, Clocks())
     fields = Fields(values, site, now, lambda field: labels.get(field, field))
-    return receipts.enter(store, name, fields, "console")
+    # The key holds the form's own random token, so it never stands for a second entry.
+    origin = Origin("console", key, key.encode(), is_dated=True)
+    return receipts.enter(store, name, fields, origin.via, origin)
 
 
 def _doomed(store: Store, site: Site, number: str) -> str:
