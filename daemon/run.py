@@ -8,7 +8,7 @@ from importlib.metadata import version
 from time import monotonic
 
 from daemon.errors import UserError
-from daemon.service import housekeeping
+from daemon.service import housekeeping, memory
 from daemon.service.audit import difference
 from daemon.service.health import serve_health
 from daemon.service.hub import Hub
@@ -40,6 +40,7 @@ async def run_daemon(
     site: Site, clocks: Clocks, stop: asyncio.Event, reload: asyncio.Event | None = None
 ) -> None:
     """Run until `stop` is set, then store what is left. Setting `reload` reads the file again."""
+    memory.share_one_heap()
     with daemon_lock(site.storage), Store(site.storage, _LOCK_WAIT_SECONDS) as store:
         notify(f"EXTEND_TIMEOUT_USEC={_LONGEST_UPGRADE_SECONDS * 10**6}")
         await _Daemon(Intake(site, store, clocks)).run(stop, reload or asyncio.Event())
@@ -102,7 +103,7 @@ class _Daemon:
             "health": (None, partial(serve_health, site.storage, hub.health)),
             "the disk watch": (None, partial(housekeeping.watch_disk, hub)),
             "retention": (site.keeping, partial(housekeeping.keep_retention, hub)),
-            "memory": (None, housekeeping.give_memory_back),
+            "memory": (None, memory.give_back),
             "the watchdog": (None, partial(housekeeping.report_to_systemd, hub, self._stalled)),
         }
         units = {channel.name: channel.unit for channel in site.rulebook.channels}

@@ -1,7 +1,6 @@
-"""The daemon's slow rounds: the disk, the retention, its memory, and its signs of life."""
+"""The daemon's slow rounds: the disk, the retention, and its signs of life."""
 
 import asyncio
-import ctypes
 import logging
 import shutil
 from collections.abc import Callable
@@ -15,7 +14,6 @@ from daemon.store.database import StoreBusy, StoreError
 
 ROUND_SECONDS = 2.0
 _PRUNE_EVERY_SECONDS = 3600
-_TRIM_EVERY_SECONDS = 10
 
 
 async def watch_disk(hub: Hub) -> None:
@@ -57,15 +55,6 @@ async def keep_retention(hub: Hub) -> None:
         except StoreError as error:
             hub.health.report("retention", f"old samples cannot be deleted: {error}")
         await asyncio.sleep(ROUND_SECONDS if pruned else _PRUNE_EVERY_SECONDS)
-
-
-async def give_memory_back() -> None:
-    """glibc keeps what loading a site file or sealing an hour has freed, unless it is asked."""
-    trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
-    while True:
-        await asyncio.sleep(_TRIM_EVERY_SECONDS)
-        if trim:
-            trim(0)
 
 
 async def report_to_systemd(hub: Hub, stalled: Callable[[float], str | None]) -> None:

@@ -29,7 +29,9 @@ class Wire:
 
     async def beat(self):
         page = self.answer(limit=1)
-        await self.send("status", {"online": True, "store": page["store"], "last_seq": page["last_seq"]})
+        await self.send(
+            "status", {"online": True, "store": page["store"], "last_seq": page["last_seq"]}
+        )
 
     async def serve(self):
         """Answer until nothing is asked, and say how often that was."""
