@@ -1,5 +1,6 @@
 """What a driver hands over. Times are whole milliseconds since 1970, UTC."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Final, NamedTuple
 GOOD: Final = "good"
 OVER_RANGE: Final = "over_range"
 UNDER_RANGE: Final = "under_range"
+
+TOLERANCE: Final = 1e-6
 
 Clock = Callable[[], int]
 """Tells the wall time."""
@@ -44,3 +47,8 @@ class Poll:
     cause: str = ""
     seconds: float | None = None
     raw: Sequence[tuple[str, float | None, str]] = ()
+
+
+def exceeds(value: float, bound: float) -> bool:
+    """Strictly greater. A float32's rounding, or a long sum's, is not a difference."""
+    return value > bound and not math.isclose(value, bound, rel_tol=TOLERANCE)

@@ -16,9 +16,10 @@ from daemon.reports.model import (
     SourceReport,
 )
 from daemon.rules.records import Kind
-from daemon.rules.rulebook import Bounds, exceeds
+from daemon.rules.rulebook import Bounds
 from daemon.rules.time import to_datetime
 from daemon.service.wording import bounds_text
+from drivers.sample import exceeds
 
 _LINES = {
     Line.READING: "reading",

@@ -9,9 +9,10 @@ from daemon.rules.clock import OperatingClock
 from daemon.rules.entries import AlarmResponse, PlantFact, Stage
 from daemon.rules.episodes import Breach, Subject, Tracker
 from daemon.rules.records import AlarmEpisode, Episode, Record
-from daemon.rules.rulebook import Alarm, Bounds, Cadence, exceeds
+from daemon.rules.rulebook import Alarm, Bounds, Cadence
 from daemon.rules.time import HOUR, Moment
 from daemon.rules.watch import Watch
+from drivers.sample import exceeds
 
 SHARE_DEADBAND = 0.9
 

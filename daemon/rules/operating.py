@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from daemon.rules.clock import State
 from daemon.rules.entries import Declaration
-from daemon.rules.rulebook import Signal, exceeds
+from daemon.rules.rulebook import Signal
 from daemon.rules.time import NEVER
+from drivers.sample import exceeds
 
 
 @dataclass(slots=True)

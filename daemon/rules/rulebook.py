@@ -8,12 +8,7 @@ import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-TOLERANCE = 1e-6
-
-
-def exceeds(value: float, bound: float) -> bool:
-    """Strictly greater. A float32's rounding, or a long sum's, is not a difference."""
-    return value > bound and not math.isclose(value, bound, rel_tol=TOLERANCE)
+from drivers.sample import exceeds
 
 
 @dataclass(frozen=True, slots=True)

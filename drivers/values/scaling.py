@@ -1,6 +1,5 @@
 """One channel's way from a raw number to its unit. Each step may find that it is not good."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
@@ -9,11 +8,10 @@ from pydantic import BeforeValidator
 
 from drivers.options import Number, Options, one_of, parse_number, shown, whole
 from drivers.quality import LOOP_FAULT, NO_DATA
-from drivers.sample import GOOD, OVER_RANGE, UNDER_RANGE
+from drivers.sample import GOOD, OVER_RANGE, UNDER_RANGE, exceeds
 
 LOOP = "4-20mA"
 _LOOP_FAILS_AT = 3.6, 21.0  # NAMUR NE 43
-_TOLERANCE = 1e-6
 
 
 def _parse_numbers(value: object) -> tuple[float, ...]:
@@ -120,6 +118,4 @@ class Scaling:
 
 
 def _beyond(greater: float | None, lesser: float | None) -> bool:
-    if greater is None or lesser is None:
-        return False
-    return greater > lesser and not math.isclose(greater, lesser, rel_tol=_TOLERANCE)
+    return greater is not None and lesser is not None and exceeds(greater, lesser)

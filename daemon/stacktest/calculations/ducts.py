@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from daemon.rules.rulebook import Bounds, exceeds
+from daemon.rules.rulebook import Bounds
 from daemon.stacktest.calculations.quantities import Quantity
 from daemon.stacktest.calculations.steps import Step, term
+from drivers.sample import exceeds
 
 POINTS = 12
 _PORT, _TRAVERSE = "63.344(d)(4)(i)", "63.344(d)(4)(ii)"

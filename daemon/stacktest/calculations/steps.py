@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import fsum
 from statistics import fmean
 
-from daemon.rules.rulebook import exceeds
 from daemon.stacktest.calculations.quantities import Quantity
+from drivers.sample import exceeds
 
 
 @dataclass(frozen=True, slots=True)
