@@ -1,5 +1,6 @@
 """`cpms import`."""
 
+import gc
 import getpass
 import sys
 from pathlib import Path
@@ -57,13 +58,14 @@ def import_file(
     """Bring in history from a file, through the same rules as live data."""
     from daemon.importing.samples import read_samples
     from daemon.service.forms import Fields, sign
-    from daemon.service.imports import import_rows
+    from daemon.service.imports import HELD_AT_MOST, import_rows
     from daemon.service.journal import await_daemon
     from daemon.service.misdating import entry_time
     from daemon.service.opening import open_store
     from daemon.service.times import local_text
     from daemon.service.wallclock import Clocks
 
+    gc.set_threshold(2 * HELD_AT_MOST)  # or the samples in hand are searched for cycles, in vain
     site = load(config)
     options = ImportOptions(
         columns=dict(_mapping(text) for text in mappings or ()),

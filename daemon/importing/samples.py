@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache, partial
+from itertools import repeat
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -71,7 +72,7 @@ class _Reader:
         tag_at, unit_at, quality_at = layout.channel, layout.unit, layout.quality
         width, unnamed = len(layout.names), layout.unnamed
         single = len(layout.values) == 1
-        found = False
+        found, is_wide = False, tag_at is None and unit_at is None and quality_at is None
         for line, cells in self._table.rows(progress):
             if unnamed or len(cells) > width:
                 self._refuse_strays(line, cells)
@@ -92,6 +93,11 @@ class _Reader:
                 if quality_at is not None and targets:
                     index = quality_at
                     quality = self._values.quality(cells[index])
+                if is_wide and (plain := self._values.read_plain(cells, targets)):
+                    samples, targets = (
+                        list(map(new_sample, zip(repeat(time), *plain, repeat(GOOD)))),
+                        [],
+                    )
                 for index, target in targets:
                     if (cell := cells[index]) and not cell.isspace():
                         value = read_value(cell, target)

@@ -48,6 +48,7 @@ class Values:
         self._numbers = Numbers(
             options.decimal, self._survey, comma_separated=table.delimiter == ","
         )
+        self._plan: tuple[object, list[int], list[str]] = None, [], []
         self._has_codes = any(character.isdigit() for word in self._bad for character in word)
 
     def target(self, channel: str, unit: str, claims: list[Meaning]) -> Target:
@@ -90,6 +91,24 @@ class Values:
         if not math.isfinite(value := target.convert(value)):
             raise CellError("is too large a number")
         return value
+
+    def read_plain(
+        self, cells: list[str], targets: list[tuple[int, Target]]
+    ) -> tuple[list[str], list[float]] | None:
+        """The channels and values of a row that holds only plain numbers, as `read` gives them."""
+        if targets is not self._plan[0]:
+            as_they_are = not any(target.convert for _, target in targets)
+            columns = [index for index, _ in targets] if as_they_are else []
+            self._plan = targets, columns, [target.channel for _, target in targets]
+        _, columns, channels = self._plan
+        row = list(map(cells.__getitem__, columns))
+        if not row or not self._numbers.plain or self._has_codes or "_" in "".join(row):
+            return None
+        try:
+            values = list(map(float, row))
+        except ValueError:
+            return None
+        return (channels, values) if math.isfinite(sum(values)) else None
 
     def quality(self, cell: str) -> str:
         if (quality := self._qualities.get(cell)) is None:

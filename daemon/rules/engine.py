@@ -132,7 +132,7 @@ class Engine:
         """Hold the samples that others depend on. The readings of meters are added to them."""
         index = self._monitors.index
         metered = []
-        for _, channel, value, quality in samples:
+        for _, channel, value, quality in samples if index.inputs else ():
             if channel not in index.inputs:
                 continue
             good = value if quality == GOOD else None
@@ -153,7 +153,7 @@ class Engine:
     def _take_samples(self, time: int, samples: list[Sample]) -> None:
         out, routes, waivers = self._out, self._monitors.routes, self.state.waivers
         for sample in samples:
-            name = sample.channel
+            name = sample[1]
             if route := routes.get(name) or self._monitors.route(name, time):
                 source, monitor = route
                 if source.changes_at <= time:

@@ -9,7 +9,7 @@ import struct
 import zlib
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, chain, repeat
 from operator import le, sub
@@ -56,7 +56,9 @@ class Series:
 
     def between(self, start: int, end: int) -> Iterator[Sample]:
         part = self.within(start, end)
-        values = [None if value != value else value for value in part.values]
+        values: Iterable[float | None] = part.values
+        if math.isnan(sum(part.values)):
+            values = [None if value != value else value for value in part.values]
         rows = zip(part.times, repeat(self.channel), values, part.qualities)
         return map(new_sample, rows)
 
@@ -108,10 +110,10 @@ def unpack_block(data: bytes, channel: str, hour: int) -> Series:
     palette_at = 4 * count
     index_at = palette_at + 8 * distinct
     words_at = index_at + 4 * count
-    times = array("q", accumulate(_unplane("I", body[:palette_at]), initial=hour))[1:]
+    times = array("q", list(accumulate(_unplane("I", body[:palette_at]), initial=hour)))[1:]
     bits = accumulate(_unplane("Q", body[palette_at:index_at]))
     palette = struct.unpack(f"<{distinct}d", struct.pack(f"<{distinct}Q", *bits))
-    values = array("d", map(palette.__getitem__, _unplane("I", body[index_at:words_at])))
+    values = array("d", [palette[index] for index in _unplane("I", body[index_at:words_at])])
     return Series(channel, times, values, _unpack_words(body[words_at:], count))
 
 
@@ -146,9 +148,13 @@ def _unplane(code: str, planes: bytes) -> tuple[int, ...]:
 def _pack_words(qualities: Sequence[str]) -> bytes:
     """A byte for each sample, then the words that the bytes number."""
     numbers = {word: number for number, word in enumerate(dict.fromkeys(qualities))}
+    if len(numbers) == 1:
+        return bytes(len(qualities)) + qualities[0].encode()
     return bytes(map(numbers.__getitem__, qualities)) + "\n".join(numbers).encode()
 
 
 def _unpack_words(data: bytes, count: int) -> list[str]:
     words = data[count:].decode().split("\n")
+    if len(words) == 1:
+        return words * count
     return list(map(words.__getitem__, data[:count]))

@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import itemgetter
 
 from sqlalchemy import Connection, delete, func, insert, select
@@ -176,9 +176,8 @@ class SampleReader:
         step = max(1, HOUR // (1 + sum(len(one.times) for one in series) // CHUNK))
         for low in range(start, end, step):
             high = min(low + step, end)
-            samples = [sample for one in series for sample in one.between(low, high)]
-            samples.sort(key=itemgetter(0))
-            yield high, samples
+            samples = chain.from_iterable(one.between(low, high) for one in series)
+            yield high, sorted(samples, key=itemgetter(0))
 
     def _recent(self, start: int, end: int) -> list[Series]:
         table = recent_samples
