@@ -12,6 +12,7 @@ import sys
 import time
 from bisect import bisect_left
 from collections import Counter
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -148,12 +149,16 @@ def judge(plant, soak):
     ages = [kills[bisect_left(kills, replies[n - 1] - 50)] - replies[n - 1] for n in lost]
     notes = Counter(entry["note"] for entry in plant.export("entries"))
     away = [one for one in plant.export("downtime") if one["kind"] == "not_recording"]
-    samples = [one["time"] for one in plant.export("samples", "--channel", "count") if one["value"]]
-    starts = sorted(one["start"] for one in away)
+    polled = plant.export("samples", "--channel", "count")
+    samples = [datetime.fromisoformat(one["time"]) for one in polled if one["value"]]
+    starts = sorted(datetime.fromisoformat(one["start"]) for one in away)
     breaks = [n for n in range(1, len(counts)) if counts[n] != counts[n - 1] + 1]
-    hidden = [
-        n for n in breaks if bisect_left(starts, samples[n - 1]) == bisect_left(starts, samples[n])
-    ]
+    before = [bisect_left(starts, time) for time in samples]
+    hidden = [n for n in breaks if before[n - 1] == before[n]]
+    for n in hidden:
+        print(
+            f"no downtime from reply {counts[n - 1]}, {samples[n - 1]}, to {counts[n]}, {samples[n]}"
+        )
     operated = plant.status()["sources"]["furnace"]["operating_hours"] * HOUR
     invented = max(0, round(operated - (wallclock.now() - replies[0])))
     disorder = sum(counts[n] <= counts[n - 1] for n in breaks)
