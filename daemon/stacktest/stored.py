@@ -82,7 +82,9 @@ class Stored:
                     continue
                 why = explained[one.id].fact if one.id in explained else None
                 kind = "bypass" if one.kind is Kind.BYPASS else why and why.cause
-                if kind != "bypass" and why and why.malfunction:
+                # A report, too, counts an excess that the control equipment caused as one.
+                has_failed = one.kind is Kind.LIMIT and kind == "control_equipment"
+                if kind != "bypass" and why and (why.malfunction or has_failed):
                     kind = "malfunction"
                 if kind in ("bypass", "malfunction", "startup", "shutdown"):
                     yield Upset(kind, Span(one.start, one.end or NEVER), f"record {one.id}")

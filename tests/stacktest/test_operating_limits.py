@@ -142,6 +142,13 @@ def test_a_recorded_malfunction_refuses_the_run_until_it_is_replaced(record):
     assert any("Run 2" in note and "pump trip" in note for note in result["notes"])
 
 
+def test_what_the_report_calls_a_malfunction_sets_no_limit(record):
+    bench = record('[limits.low]\nchannel = "scrubber_flow"\nmin = 390\n')
+    (excursion,) = bench.plant.export("excursions")
+    bench.plant.ok("record", "cause", excursion["id"], "control-equipment", "--by", "tech")
+    assert "Run 2 is refused: it overlaps a malfunction" in bench.refused()
+
+
 def test_a_malfunction_may_be_given_in_the_file(record):
     upset = (
         '[[upsets]]\nkind = "malfunction"\nstart = 2026-03-02T06:59:00\nend = 2026-03-02T07:30:00'

@@ -115,6 +115,7 @@ def test_the_factors_are_shown_and_may_be_replaced(bench):
         (('"OCDF" = "0.1 ng/dscm"', ""), "congeners: lacks OCDF"),
         (('"OCDF"', '"Total PCDF"'), "is not one of the 17 congeners"),
         (('"OCDF"', '"1,2,3,4,6,7,8,9-OCDD"'), "repeats OCDD"),
+        (('"0.1 ng/dscm"', '"0.00003 ng TEQ/dscm"'), "is already a toxic equivalent"),
         (('"<0.001 ng/dscm"', '"ND"'), "needs its detection limit"),
         (('"<0.001 ng/dscm"', '"<0 ng/dscm"'), "is not above zero"),
     ],

@@ -119,6 +119,8 @@ def _measured(file: StackTestFile, stack: Table, by_congener: bool) -> dict[str,
 
 
 def _parse_concentration(value: object) -> Quantity:
+    if isinstance(value, str) and "teq" in value.casefold():  # its factor would be applied twice
+        raise ValueError("is already a toxic equivalent; give the congener's own concentration")
     return parse_measured(value, q.CONCENTRATION)
 
 
