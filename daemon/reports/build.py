@@ -66,7 +66,7 @@ def _source_report(source: SourceReview, counted: Tally) -> SourceReport:
         control=source.source.control,
         emission_limit=facts.emission_limit,
         statement=statement(source, totals, excursions, left_out),
-        consequence=subparts.consequence(subpart, major, totals),
+        consequence=subparts.consequence(subpart, major, totals, source.has_limits),
         due=due,
         due_note=due_note,
         limits=details.limits_in_force(source),

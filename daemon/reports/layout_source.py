@@ -53,6 +53,8 @@ def _totals(source: SourceReport) -> Table:
     rows = [part("Operating time", source.operating_hours)]
     if source.unknown_hours:
         rows.append(part("of which the state is unknown", source.unknown_hours))
+    if source.unjudged_hours:
+        rows.append(part("of which not fully judged", source.unjudged_hours))
     rows.append(against("Excess time", source.excess_hours, excess, limit, excess >= limit))
     if source.bypass_hours:
         rows.append(part("of which bypass use", source.bypass_hours))

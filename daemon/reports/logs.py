@@ -48,9 +48,8 @@ class _Logbook:
         review = self._review
         lines = list(self._entries())
         typed = {line.time for line in lines if line.kind is Line.READING and line.result is None}
-        lines += (
-            line for line in self._samples() if line.kind is Line.DAY or line.time not in typed
-        )
+        samples = self._samples([line.time for line in lines if self._has_own_limit(line)])
+        lines += (line for line in samples if line.kind is Line.DAY or line.time not in typed)
         lines.sort(key=lambda line: (line.time, _ORDER[line.kind]))
         steps = [
             Stay(
@@ -90,14 +89,21 @@ class _Logbook:
                 return LogLine(Line.BATH_CHANGE, fact.time, 0)
         return None
 
-    def _samples(self) -> Iterator[LogLine]:
-        """Polled or imported readings. The hourly records tell which days need not be read."""
+    def _has_own_limit(self, line: LogLine) -> bool:
+        rule = self._rule_at(line.time)
+        return rule is not None and rule.bounds_for(line.instrument) != rule.bounds
+
+    def _samples(self, apart: Sequence[int]) -> Iterator[LogLine]:
+        """Polled or imported readings. The hourly records tell which days need not be read,
+        unless they hold one of the readings `apart`, which another instrument's limit judges."""
         review, zone = self._review, self._review.period.zone.key
         by_day: dict[Span, list[Hourly]] = defaultdict(list)
         for hour in self._source.hours(self._channel):
             by_day[period_around(hour.start, Cadence.DAILY, zone)].append(hour)
         busy = []
-        for hours in by_day.values():
+        for (start, end), hours in by_day.items():
+            if any(start <= time < end for time in apart):
+                continue
             if (count := sum(hour.count for hour in hours)) > MOST_IN_A_DAY:
                 busy.append((hours[0].start, hours[-1].end))
                 values = [v for hour in hours for v in (hour.min, hour.max) if v is not None]
@@ -153,6 +159,8 @@ class _Logbook:
         if not place or not rule or line.result in (Result.VOIDED, Result.LEFT_OUT):
             return line
         interval = self._stays[place - 1].figures["interval_hours"]
+        if line.result is Result.FAIL_WHILE_IDLE:  # the first step, as soon as the tank operates
+            interval = rule.steps[0] / HOUR
         due = None if line.kind is Line.DAY else operated + interval
         return replace(line, late=time in self._late, interval_hours=interval, next_due_hours=due)
 

@@ -5,21 +5,24 @@ from collections.abc import Iterator
 
 from daemon.reports.model import LeftOut, Missing, SourceReport
 from daemon.reports.review import Review
-from daemon.reports.source import SourceReview, channel_of
+from daemon.reports.source import SourceReview, channel_of, is_judged
 from daemon.reports.statements import interval_text
 from daemon.reports.tally import EXCESS, Counted, Tally
 from daemon.rules.entries import CheckDone, OutageReason
-from daemon.rules.records import Kind
-from daemon.rules.rulebook import Average, Check
-from daemon.rules.time import HOUR, iso
+from daemon.rules.records import Category, Kind
+from daemon.rules.rulebook import Average, Check, Limit
+from daemon.rules.time import DAY, HOUR, iso
 from daemon.service.times import local_text
 from daemon.service.wording import episode_text
+from daemon.store import records
 
 _Item = tuple[str, str, str]
 """Its kind, its text and its command."""
 
 _IMPORT = "cpms import FILE"
 _LOOKS_BACK = {Average.THREE_HOURS, Average.THREE_HOUR_BLOCKS}
+_LONGEST_WAIT = 21 * DAY
+"""So that a long shutdown cannot hold a report past its due date."""
 
 
 def missing_of_site(review: Review, sources: list[SourceReview]) -> Iterator[Missing]:
@@ -60,14 +63,31 @@ def _coverage(source: SourceReview, report: SourceReport) -> Iterator[_Item]:
             text += " Retention has deleted them: report from a backup."
             yield "not_covered", text, "cpms report -c SITE_FILE_OF_THE_BACKUP"
         elif interval.end > review.reach >= 0:
-            yield "not_covered", f"{text} Wait for the period's end, or import them.", _IMPORT
+            text += " Wait for the period's end, or import them, with a sample at or after it."
+            yield "not_covered", text, _IMPORT
         else:
             yield "not_covered", text, _IMPORT
-    if source.averages & _LOOKS_BACK and 0 <= review.reach - review.period.end < 2 * HOUR:
+    if report.operating_hours and _may_reach_back(source):
         text = "A 3-hour average that ends after the period may yet reach back into it."
-        yield "not_covered", f"{text} Wait two hours, or import them.", _IMPORT
+        yield "not_covered", f"{text} Wait for two more operating hours, or import them.", _IMPORT
     for channel, hours in report.unwatched_hours.items():
         yield "no_samples", f"{channel} has no sample for {hours:,.2f} operating hours.", _IMPORT
+
+
+def _may_reach_back(source: SourceReview) -> bool:
+    """A rolling average takes the latest operating hours, however long ago those were."""
+    review = source.review
+    since = review.reach - review.period.end
+    if not source.averages & _LOOKS_BACK or not 0 <= since < _LONGEST_WAIT:
+        return False
+    if since < 2 * HOUR:
+        return True
+    for rule in source.rules:
+        if isinstance(rule, Limit) and rule.average is Average.THREE_HOURS and is_judged(rule):
+            later = records.standing(review.db, Category.HOURLY, rule.channel, review.period.end)
+            if sum(hour.operated > 0 for hour in later) < 2:
+                return True
+    return False
 
 
 def _unanswered(source: SourceReview, report: SourceReport) -> Iterator[_Item]:

@@ -46,6 +46,8 @@ class SourceTotals:
     finding: Finding
     operating_hours: float
     unknown_hours: float
+    unjudged_hours: float
+    """The operating time in `not_covered`: an unfinished hour, or time with no limit in force."""
     excess_hours: float
     excess_percent: float | None
     excess_percent_known: float | None

@@ -1,6 +1,7 @@
 """One source within a review: its rules, its clock, and the time that its records cover."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -56,6 +57,8 @@ class SourceReview:
             {(type(one), one.name): one for book in books for one in self.rules_in(book)}.values()
         )
         """The last version of each that was in force during the period."""
+        if source.subpart is None and any(isinstance(rule, Schedule) for rule in self.rules):
+            self.source = replace(source, subpart="N")  # no other subpart has a stepdown
 
     def channels_in(self, book: Rulebook) -> list[Channel]:
         return [one for one in book.channels if (one.source or UNSOURCED) == self.source.name]

@@ -37,6 +37,9 @@ def statement(
     left_out: Sequence[LeftOut],
 ) -> str:
     said = [_finding(source, totals, excursions)]
+    sources = (one for tenure in source.review.tenures for one in tenure.book.sources)
+    if shared := dict.fromkeys(one.name for one in sources if source.name in one.members):
+        said.append(f"See also {' and '.join(shared)}: a shared device is not in these figures.")
     if totals.not_covered and totals.finding is not Finding.NOT_COVERED:
         zone = source.review.period.zone
         gaps = ", or ".join(interval_text(interval, zone) for interval in totals.not_covered)
@@ -61,9 +64,7 @@ def _finding(source: SourceReview, totals: SourceTotals, excursions: Sequence[Oc
         case Finding.INCOMPLETE:
             return "The records are incomplete, so compliance cannot be shown for the whole period."
         case Finding.NO_LIMITS:
-            sources = source.review.tenures[-1].book.sources
-            shared = " and ".join(one.name for one in sources if source.name in one.members)
-            return "No limit is judged on this source itself." + f" See {shared}." * bool(shared)
+            return "No limit is judged on this source itself."
         case Finding.NOT_OPERATED:
             return "The source did not operate in this period, so there was no deviation."
         case Finding.MONITORING_GAPS:

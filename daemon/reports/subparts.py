@@ -54,13 +54,20 @@ def due(
     return period.last_day + timedelta(days) if period.cadence in asked else None, words
 
 
-def consequence(subpart: str | None, major: bool | None, totals: SourceTotals) -> str:
+def consequence(
+    subpart: str | None, major: bool | None, totals: SourceTotals, has_limits: bool
+) -> str:
     """What the thresholds trigger."""
     if totals.excess_percent is None:
         return "With no records, the thresholds cannot be judged."
     so_far = "On the part of the period that is covered, " if totals.not_covered else ""
     if totals.excess_threshold_reached or totals.downtime_threshold_reached:
         said = ["a threshold is reached: the full listing must go with the summary (63.10(e)(3))."]
+    elif not has_limits:
+        so_far, said = "", ["with no limit of its own, it can show no excess time here."]
+    elif totals.unjudged_hours:
+        so_far, unjudged = "", f"{totals.unjudged_hours:,.2f} operating hours"
+        said = [f"the thresholds are not settled, since {unjudged} were not fully judged."]
     else:
         said = ["excess time is under 1% and downtime is under 5% of operating time."]
         if subpart is None and not so_far:

@@ -75,6 +75,7 @@ def source_totals(source: SourceReview, counted: Tally) -> SourceTotals:
         finding=next((one for one, holds in findings.items() if holds), Finding.NO_DEVIATION),
         operating_hours=operated / HOUR,
         unknown_hours=unknown / HOUR,
+        unjudged_hours=sum(source.operated(one.start, one.end) for one in not_covered) / HOUR,
         excess_hours=excess / HOUR,
         excess_percent=percent(excess),
         excess_percent_known=percent(*known),

@@ -66,7 +66,7 @@ def test_the_log_follows_the_stepdown_in_operating_hours(shop):
         ("reading", 0, "pass", False, 1, 1),
         ("reading", 1, "pass", False, 1, 2),
         ("reading", 2, "pass", False, 4, 6),
-        ("reading", 2.5, "fail_while_idle", False, 4, 6.5),
+        ("reading", 2.5, "fail_while_idle", False, 1, 3.5),
         ("reading", 2.5, "pass", False, 4, 6.5),
         ("reading", 7, "fail", True, 1, 8),
         ("addition", 7.25, None, False, None, None),
@@ -86,6 +86,49 @@ def test_the_log_follows_the_stepdown_in_operating_hours(shop):
     assert (tank["deviations"], tank["excess_hours"]) == (2, 0.5)
 
 
+def test_the_log_has_the_due_hour_that_an_idle_failure_is_held_to(shop):
+    plant = shop('step_after = "2h"\n', SITE)
+    plant.runs(amps=[(0, 2.5, 900), (2.5, 5.5, 0), (5.5, 9, 900)])
+    readings = (0, 30), (1, 30), (2, 30), (3, 35), (8, 30)
+    plant.add(*(Reading(at(hour), "tension", value) for hour, value in readings))
+    tank = plant.source(0, 8.5)
+    # Back on the first step at 5:30, operating hour 2.5; so due at hour 3.5, which is 6:30.
+    names = "result", "late", "interval_hours", "next_due_hours"
+    assert columns(tank["logs"][0]["lines"][-2:], *names) == [
+        ("fail_while_idle", False, 1, 3.5),
+        ("pass", True, 1, 6),
+    ]
+    assert ("missed_reading", iso(at(6.5))) in columns(tank["excursions"], "kind", "start")
+
+
+def test_a_tank_with_a_stepdown_gets_the_chromium_report_without_a_preset(shop):
+    plant = shop(site=SITE)
+    plant.runs(amps=[(0, 2, 900)])
+    report = plant.report(0, 1)
+    assert report["title"] == "Ongoing compliance status report"
+    assert report["sources"]["tank"]["subpart"] == "N"
+    assert "summary alone" not in report["sources"]["tank"]["consequence"]
+
+
+def test_a_rolling_average_is_awaited_until_the_source_has_run_again(shop):
+    plant = shop(FACILITY + '[limits.slow]\nchannel = "dp"\nmin = 21\naverage = "3h"\n')
+    plant.runs(amps=[(0, 4, 900), (4, 30, 0)], dp=[(0, 4, 21.2)])
+    assert columns(plant.report(0, 6)["missing"], "kind") == [("not_covered",)]
+    # The first hour back gives (21.2 + 21.2 + 20) / 3 = 20.8, so 2:00 to 4:00 turns out excess.
+    plant.runs(amps=[(30, 33, 900)], dp=[(30, 33, 20)])
+    report = plant.report(0, 6)
+    assert report["sources"]["tank"]["excess_hours"] == 2
+    assert columns(report["missing"], "kind") == [("cause",)]
+
+
+def test_a_long_shutdown_does_not_hold_the_report_back(shop):
+    plant = shop(FACILITY + '[limits.slow]\nchannel = "dp"\nmin = 21\naverage = "3h"\n')
+    plant.runs(amps=[(0, 4, 900), (4, 7, 0)], dp=[(0, 4, 22)])
+    plant.record("idle", "tank", "--at", iso(at(7)))
+    plant.load([sample("amps", at(6 + 21 * 24), 0)])
+    assert plant.report(0, 6)["missing"] == []
+
+
 def test_imported_readings_are_each_listed_but_an_in_line_day_is_one_line(shop):
     plant = shop(site=SITE)
     in_line = steady("tension", 30, 6, 20) + steady("tension", 34, 20, 21)
@@ -96,6 +139,18 @@ def test_imported_readings_are_each_listed_but_an_in_line_day_is_one_line(shop):
         ("day", 34, "fail", "180 while operating, 30 to 34"),
         ("reading", 31, "pass", None),
         ("reading", 31, "pass", None),
+    ]
+
+
+def test_a_stalagmometer_reading_is_not_an_in_line_days_worst(shop):
+    plant = shop(site=SITE)
+    plant.runs(amps=[(6, 13, 900)], tension=[(6, 13, 30)])
+    plant.add(Reading(at(8.125), "tension", 38, "stalagmometer"))  # its own limit is 40
+    tank = plant.source(6, 12)
+    assert tank["excursions"] == []
+    assert columns(tank["logs"][0]["lines"], "kind", "value", "result") == [
+        ("day", 30, "pass"),
+        ("reading", 38, "pass"),
     ]
 
 

@@ -111,6 +111,29 @@ def test_an_open_excursion_counts_only_the_hours_that_have_failed(shop):
     assert plant.source(3, 24)["excursions"] == []
 
 
+def test_an_import_that_stops_short_of_the_end_leaves_the_thresholds_open(shop):
+    plant = shop()
+    plant.runs(amps=[(0, 4, 900)], dp=[(0, 3, 22), (3, 4, 10)])  # the last sample is at 3:55
+    report = plant.report(0, 4)
+    tank = report["sources"]["tank"]
+    names = "operating_hours", "unjudged_hours", "excess_hours"
+    assert figures(tank, *names) == [3 + 55 / 60, 55 / 60, 0]
+    assert "under 1%" not in tank["consequence"]
+    assert "0.92 operating hours" in tank["consequence"]
+    assert any("a sample at or after" in one["text"] for one in report["missing"])
+    plant.runs(amps=[(4, 4.1, 900)])
+    assert figures(plant.source(0, 4), *names) == [4, 0, 1]
+
+
+def test_time_with_no_limit_does_not_vouch_for_the_thresholds(shop):
+    plant = shop('[sources.kiln]\n[channels.heat]\nunit = "degF"\nsource = "kiln"\n')
+    plant.runs(heat=[(0, 100, 1400), (100, 101, 1000), (101, 103, 1400)])
+    plant.change(98, "[limits.low]", '[limits.hot]\nchannel = "heat"\nmin = 1300\n[limits.low]')
+    kiln = plant.source(0, 102, "kiln")  # 1 h is 0.98% of all, but 25% of the 4 h with a limit
+    assert figures(kiln, "excess_hours", "unjudged_hours") == [1, 98]
+    assert "under 1%" not in kiln["consequence"]
+
+
 def test_a_clean_period_says_so(shop):
     plant = shop()
     plant.runs(amps=[(0, 5, 900)], dp=[(0, 5, 20)])
@@ -163,6 +186,19 @@ def test_a_limit_on_readings_that_nobody_takes_is_not_a_clean_record(shop, readi
     tank = plant.source(0, 40)
     assert tank["unwatched_hours"].get("flow", 0) == silent
     assert tank["finding"] == ("monitoring_gaps" if silent else "no_deviation")
+
+
+def test_a_tank_is_not_cleared_while_the_device_that_it_shares_fails(shop):
+    plant = shop(
+        '[sources.bare]\n[sources.pad]\noperating = { any_of = ["tank", "bare"] }\n'
+        '[channels.level]\nsource = "bare"\n' + FLOW.replace('"tank"', '"pad"')
+    )
+    plant.runs(amps=[(0, 5, 900)], dp=[(0, 5, 22)], level=[(0, 5, 1)], flow=[(0, 5, 100)])
+    for end in 4, 24:
+        sources = plant.report(0, end)["sources"]
+        assert sources["pad"]["excess_percent"] == 100
+        assert all("See also pad" in sources[name]["statement"] for name in ("tank", "bare"))
+        assert "under 1%" not in sources["bare"]["consequence"]
 
 
 def test_a_limit_on_a_channel_with_no_source_is_reported(shop):
