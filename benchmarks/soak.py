@@ -156,9 +156,7 @@ def judge(plant, soak):
     before = [bisect_left(starts, time) for time in samples]
     hidden = [n for n in breaks if before[n - 1] == before[n]]
     for n in hidden:
-        print(
-            f"no downtime from reply {counts[n - 1]}, {samples[n - 1]}, to {counts[n]}, {samples[n]}"
-        )
+        print(f"no downtime from {counts[n - 1]}, {samples[n - 1]}, to {counts[n]}, {samples[n]}")
     operated = plant.status()["sources"]["furnace"]["operating_hours"] * HOUR
     invented = max(0, round(operated - (wallclock.now() - replies[0])))
     disorder = sum(counts[n] <= counts[n - 1] for n in breaks)
