@@ -7,8 +7,9 @@ from contextlib import suppress
 from functools import partial
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
-from daemon.mqtt import delivery
+from daemon.mqtt import delivery, leftovers
 from daemon.mqtt.connection import encode, topic_root
 from daemon.mqtt.desk import Desk
 from daemon.mqtt.flat import Flat
@@ -94,7 +95,7 @@ class Bridge:
         will = aiomqtt.Will(f"{self._root}/status", WILL, qos=1, retain=True)
         while True:
             try:
-                async with Link(self._settings, identifier, self._desk.hear, will) as link:
+                async with Link(self._settings, identifier, self._hear, will) as link:
                     self._brief_sessions += 1
                     if self._brief_sessions <= _BRIEF_SESSIONS_LOGGED:
                         self._log_connected()
@@ -104,6 +105,11 @@ class Bridge:
                 self._warn(f"{lead} {self._address} ({error}); polling goes on", str(error))
                 self._is_away = True
             await asyncio.sleep(RECONNECT_SECONDS)
+
+    def _hear(self, link: Link, message: MQTTMessage) -> None:
+        if message.retain:
+            leftovers.clear_if_left_over(link, self._root, self._hub.site.rulebook, message)
+        self._desk.hear(link, message)
 
     def _log_connected(self) -> None:
         log.info("connected to the MQTT broker at %s", self._address)
@@ -159,6 +165,8 @@ class Bridge:
             await self._heartbeat.due()
 
     async def _send_changes(self, link: Link) -> None:
+        if not self._settings.embedded:  # which keeps nothing from one run to the next
+            await leftovers.ask_for_retained(link, self._root)
         sent = self._schedules = dict.fromkeys(self._schedules)
         while True:
             commit = self._hub.next_commit

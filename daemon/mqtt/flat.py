@@ -15,7 +15,7 @@ NO_VALUE = "NaN"
 """An HMI would show an empty message as zero, or keep the last number."""
 NO_DATA = "no_data"
 OFFLINE = "offline"
-_TOPICS = "value", "quality", "time"
+TOPICS = "value", "quality", "time"
 
 
 class Flat:
@@ -64,7 +64,7 @@ class Flat:
         hub = self._hub
         channels = {one.name: one for one in hub.site.rulebook.channels if not one.integrates}
         for gone in self._channels - channels.keys():
-            for topic in _TOPICS:
+            for topic in TOPICS:
                 self._show(f"{topic}/{gone}", "")
         latest = {s.channel: s for one in hub.health.devices.values() for s in one.last.samples}
         for name in channels.keys() - self._channels:

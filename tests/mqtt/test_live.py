@@ -47,7 +47,13 @@ def test_a_flat_topic_holds_a_number_only_while_it_is_a_good_one(tmp_path, mosqu
     mosquitto.start()
     with scrubber() as (tables, shown), scada(mosquitto.port) as seen:
         plant = plant_on(tmp_path, mosquitto.port, "flat = true\n" + tables)
+        left = {"flat/value/old": "4.7", "flat/quality/old": "good", "schedules/old": "{}"}
+        for topic, text in (left | {"flat/value/amps": "1"}).items():  # as by a killed daemon
+            seen.client.publish(f"{seen.root}/{topic}", text, 1, retain=True).wait_for_publish()
         with plant.daemon() as process:
+            for topic in left:
+                seen.wait(topic, lambda body: body == "")
+            shows("value/amps", "900.0")
             shows("value/flow", "80.5")
             shows("quality/tension", "no_data")
             plant.reading(plant.start, 31.5)
@@ -73,3 +79,4 @@ def test_a_flat_topic_holds_a_number_only_while_it_is_a_good_one(tmp_path, mosqu
             shows("value/dp", "22.0")
         shows("value/dp", "NaN")
         shows("quality/dp", "offline")
+    assert "" not in [one.body for one in seen.on("flat/value/amps")]
