@@ -7,7 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 
 from daemon.alerts import triggers
-from daemon.alerts.ledger import Ledger, LedgerFiles, Outbox, dump
+from daemon.alerts.ledger import Ledger, LedgerFiles, dump
 from daemon.alerts.message import Alert, compose
 from daemon.alerts.sender import Sender
 from daemon.alerts.triggers import OWN_FAULTS
@@ -61,9 +61,10 @@ class Alerter:
         self._settings = settings
         self._files = LedgerFiles(hub.site.storage)
         self._ledger = ledger = self._files.read() or Ledger(floor=hub.clock())
-        names = [receiver.name for receiver in settings.receivers]
-        ledger.outboxes = {name: ledger.outboxes.get(name) or Outbox() for name in names}
-        self._in_flight = dict.fromkeys(names, 0)
+        for name, outbox in ledger.hand_over(settings.receivers).items():
+            if outbox.waiting:
+                log.warning("the former %s is gone, and so are the alerts that waited for it", name)
+        self._in_flight = dict.fromkeys(ledger.outboxes, 0)
         self._looked = asyncio.Condition()
         self._saving = asyncio.Lock()
         self._saved = b""

@@ -7,6 +7,7 @@ a power cut can spoil only the newer.
 
 import os
 import zlib
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from daemon.alerts.message import Alert
+from daemon.settings.alerts import Receiver
 
 _FILE_NAMES = "alerts.0", "alerts.1"
 _RESERVED_BYTES = 128 * 1024
@@ -22,6 +24,8 @@ _RESERVED_BYTES = 128 * 1024
 @dataclass(slots=True)
 class Outbox:
     waiting: list[Alert] = field(default_factory=list)
+    mark: int | None = None
+    """Of its receiver's URL: enough to tell a few apart, and too little to give a password away."""
 
     def add(self, alert: Alert, in_flight: int) -> None:
         """Alerts about one subject are joined, so an outbox stays small however long it waits."""
@@ -46,6 +50,30 @@ class Ledger:
     faults: dict[str, str] = field(default_factory=dict)
     """Those told, each with its words."""
     outboxes: dict[str, Outbox] = field(default_factory=dict)
+
+    def hand_over(self, receivers: Sequence[Receiver]) -> dict[str, Outbox]:
+        """Give each receiver its outbox, and return those that are nobody's now.
+
+        A name changes when a line is put above it, and a URL when it is mended. So an outbox goes
+        by both, or else by the URL, or else to the first new URL of the same kind.
+        """
+        left, self.outboxes = self.outboxes, {}
+        marks = {
+            one.name: zlib.crc32(one.url.get_secret_value().encode()) & 0xFFFF for one in receivers
+        }
+        tests: tuple[Callable[[str, str], bool], ...] = (
+            lambda old, new: old == new and left[old].mark == marks[new],
+            lambda old, new: left[old].mark == marks[new],
+            lambda old, new: old.split()[-1] == new.split()[-1],
+        )
+        found: dict[str, Outbox] = {}
+        for is_same in tests:
+            for new in (name for name in marks if name not in found):
+                if old := next((old for old in left if is_same(old, new)), None):
+                    found[new] = left.pop(old)
+        for name, mark in marks.items():
+            self.outboxes[name] = Outbox(found[name].waiting if name in found else [], mark)
+        return left
 
 
 _LEDGER = TypeAdapter(Ledger)

@@ -97,7 +97,10 @@ class Instruments:
         failing, told = self._failing_since, ledger.channels
         if not failing and not told:
             return
-        told &= {channel.name for channel in site.rulebook.channels}
+        names = {channel.name for channel in site.rulebook.channels}
+        told &= names
+        for gone in failing.keys() - names:  # a device's last poll may be from before a reload
+            del failing[gone]
         for device in (one.name for bus in site.buses for one in bus.devices):
             if (poll := self._latest.get(device)) is None:
                 continue

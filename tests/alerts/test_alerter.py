@@ -269,3 +269,35 @@ async def test_low_disk_is_told_at_once_and_other_faults_if_they_last(tmp_path, 
             daemon.hub.health.report("disk", "the disk is low again")
             await settle()
     assert hook.lines == ["the disk is low", "something else", "the disk is low again"]
+
+
+async def test_a_dead_channel_that_a_reload_removes_is_not_told_again(tmp_path, hook):
+    flow = '[channels.flow]\ndevice = "scrubber"\naddress = 2\ntype = "uint16"\nunit = "gpm"\n'
+    with Daemon(plant := plant_with(tmp_path, hook.url, more=flow)) as daemon:
+        async with alerting(daemon) as settle:
+            await fail(daemon, 7, ["flow"])
+            await settle()
+            plant.edit("channels.dp", "channels.drop")
+            plant.edit('channel = "dp"', 'channel = "drop"')
+            daemon.intake.change_site(plant.site)
+            await settle()
+            await settle()
+    assert hook.lines == ["device scrubber gives no value for dp (loop fault)"]
+
+
+@pytest.mark.parametrize("lines", [["down"], ["down", "up"], ["up", "mended"], ["mended", "up"]])
+async def test_waiting_alerts_stay_with_their_receiver_when_the_file_is_edited(
+    tmp_path, hook, lines
+):
+    with webhook() as down, Daemon(plant := plant_with(tmp_path, hook.url, down.url)) as daemon:
+        down.status = 503
+        async with alerting(daemon) as settle:
+            await daemon.run(1, 5)
+            await settle(slice(1))
+        down.status = 200
+        urls = {"up": hook.url, "down": down.url, "mended": f"{down.url}2"}
+        (plant.folder / "urls").write_text("\n".join(urls[line] for line in lines))
+        daemon.intake.change_site(plant.site)
+        async with alerting(daemon) as settle:
+            await settle()
+    assert hook.lines == down.lines == [LOW]
