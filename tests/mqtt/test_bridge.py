@@ -41,14 +41,15 @@ def test_records_go_out_in_order_and_the_newest_hour_is_retained(plant, mosquitt
             assert late.wait("status").body["online"] is True
 
 
-def test_what_was_delivered_is_not_sent_again_after_a_restart(plant, mosquitto):
+def test_a_clean_stop_is_announced_and_nothing_is_sent_again_after_it(plant, mosquitto):
     mosquitto.start()
     with scada(mosquitto.port) as seen:
         for value in 34, 35:
             with plant.daemon():
                 plant.ok("record", "reading", "tension", value, "--by", "tech")
                 seen.wait("excursions", lambda one, value=value: one["worst"] == value)
-                seen.ask("status")
+                seen.ask("position")
+            assert seen.wait("status", lambda status: not status["online"]).body["time"]
     numbers = [message.body["seq"] for message in seen.messages if "revision" in message.body]
     assert numbers == list(range(1, len(numbers) + 1))
 
@@ -67,27 +68,15 @@ def test_the_daemon_outlives_its_broker_and_says_so_once(plant, mosquitto):
         eventually(lambda: plant.log.read_text().count("no MQTT broker") == 3)
 
 
-@pytest.mark.parametrize("clean", [True, False])
-def test_the_status_turns_offline_however_the_daemon_ends(plant, mosquitto, clean):
+def test_the_heartbeat_repeats_until_a_kill_brings_the_will(tmp_path, mosquitto):
     mosquitto.start()
-    with scada(mosquitto.port) as seen:
-        with plant.daemon() as process:
-            seen.wait("status", lambda status: status["online"])
-            if not clean:
-                process.kill()
-                process.wait()
-        offline = seen.wait("status", lambda status: not status["online"]).body
-    assert (offline["time"] is not None) is clean
-
-
-def test_the_heartbeat_repeats(tmp_path, mosquitto):
-    mosquitto.start()
-    with (
-        scada(mosquitto.port) as seen,
-        plant_on(tmp_path, mosquitto.port, 'heartbeat = "1s"').daemon(),
-    ):
-        eventually(lambda: len({beat.body["time"] for beat in seen.on("status")}) >= 2)
+    plant = Plant(tmp_path / "plant", f'{SITE}[mqtt]\nport = {mosquitto.port}\nheartbeat = "100ms"')
+    with scada(mosquitto.port) as seen, plant.daemon() as process:
+        eventually(lambda: len({beat.body["time"] for beat in seen.on("status")}) >= 5)
         assert all(beat.body["online"] for beat in seen.on("status"))
+        process.kill()
+        process.wait()
+        assert seen.wait("status", lambda status: not status["online"]).body["time"] is None
 
 
 def test_the_embedded_broker_serves_cpms_query(tmp_path):
