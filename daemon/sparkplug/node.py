@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
 BETWEEN_BIRTHS_SECONDS = 1.0
+_BRIEF_SECONDS = 10.0
+_MOST_HANG_UPS = 3
 _FAULT = "sparkplug"
 _BD_SEQ_FILE = "sparkplug-bdseq"
 
@@ -47,6 +49,8 @@ class _Node:
         self._tags = Tags(hub.site)
         self._picture = Picture(hub, self._tags)
         self._history = History(hub, self._tags)
+        self._hang_ups = 0
+        """Since the node was last online for more than a brief time."""
 
     async def run(self, broker: MqttSettings) -> None:
         hub, settings = self._hub, self._settings
@@ -88,6 +92,7 @@ class _Node:
         try:
             await race(self._listen(client, birth), self._live(client, bd_seq, birth))
         except aiomqtt.MqttError:
+            self._hang_ups += 1
             self._history.step_back()
             raise
         self._history.step_back()
@@ -124,15 +129,29 @@ class _Node:
             text = f'Sparkplug waits for its primary host, "{settings.primary_host}"'
             hub.health.report(_FAULT, text, logging.WARNING)
             await birth.wait()
-        hub.health.faults.pop(_FAULT, None)
-        log.info("Sparkplug node %s/%s is online", settings.group, settings.node)
-        while True:
-            birth.clear()
-            soonest = loop.time() + BETWEEN_BIRTHS_SECONDS
-            life = Life(hub, settings, client, self._tags)
-            await race(life.run(bd_seq, self._picture, self._history), birth.wait())
-            self._history.step_back()
-            await asyncio.sleep(soonest - loop.time())
+        # A broker that hangs up at every birth must be one fault, which lasts until it is told.
+        if self._hang_ups < _MOST_HANG_UPS:
+            self._announce()
+        settling = loop.call_later(_BRIEF_SECONDS, self._settle)
+        try:
+            while True:
+                birth.clear()
+                soonest = loop.time() + BETWEEN_BIRTHS_SECONDS
+                life = Life(hub, settings, client, self._tags)
+                await race(life.run(bd_seq, self._picture, self._history), birth.wait())
+                self._history.step_back()
+                await asyncio.sleep(soonest - loop.time())
+        finally:
+            settling.cancel()
+
+    def _announce(self) -> None:
+        self._hub.health.faults.pop(_FAULT, None)
+        log.info("Sparkplug node %s/%s is online", self._settings.group, self._settings.node)
+
+    def _settle(self) -> None:
+        if self._hang_ups >= _MOST_HANG_UPS:
+            self._announce()
+        self._hang_ups = 0
 
 
 async def _subscribe(client: aiomqtt.Client, name: str) -> None:

@@ -254,6 +254,29 @@ async def test_records_from_an_outage_of_the_broker_follow(plant, mosquitto, cod
             mosquitto.stop()
 
 
+async def test_a_broker_that_keeps_hanging_up_is_one_lasting_fault(
+    plant, mosquitto, monkeypatch, caplog
+):
+    def sessions():
+        return node._read_number(counter)
+
+    monkeypatch.setattr(node, "RECONNECT_SECONDS", 0.01)
+    mosquitto.configure("allow_anonymous true\nmax_packet_size 1000")  # less than a birth
+    mosquitto.start()
+    counter = plant.site.storage / "sparkplug-bdseq"
+    async with running(plant) as daemon:
+        await until(lambda: sessions() >= 5)
+        fault = await until(lambda: daemon.hub.health.faults.get("sparkplug"))
+        await until(lambda: sessions() >= 10)
+        assert daemon.hub.health.faults.get("sparkplug") is fault
+        assert caplog.text.count("no broker") == 3
+        mosquitto.stop()
+        mosquitto.configure()
+        monkeypatch.setattr(node, "_BRIEF_SECONDS", 0.05)
+        mosquitto.start()
+        await until(lambda: not daemon.faults)
+
+
 def test_the_daemon_dies_by_its_will_and_is_born_again_on_a_reload(tmp_path, mosquitto, host):
     mqtt = f'[mqtt]\nport = {mosquitto.port}\nprotocol = "5"\n[sparkplug]\n'
     plant = Plant(tmp_path / "plant", SITE + mqtt)
