@@ -72,10 +72,13 @@ def run_cpms(*words):
 def eventually(condition, seconds=60):
     """The condition's first true value. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        before = time.thread_time()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
-    return value
+        # A costly condition must not take the processor from what it waits for.
+        time.sleep(min(0.05 + 3 * (time.thread_time() - before), 0.5))
 
 
 class Plant:
