@@ -7,6 +7,7 @@ from functools import partial
 
 from daemon.api import catalogue, pages
 from daemon.api.call import Answer, Call
+from daemon.api.position import position
 from daemon.api.refusals import Code, Refusal, refusing
 from daemon.errors import UserError, suggest
 from daemon.service import queries
@@ -79,5 +80,5 @@ METHODS = {
     "report": Method(("period", "from", "to"), _report),
     "health": Method((), _health, is_light=True),
     "records": Method(("after", *_PAGING), pages.records_page),
-    "position": Method((), lambda call: Answer(pages.position(call.db)), is_light=True),
+    "position": Method((), lambda call: Answer(position(call.db)), is_light=True),
 }

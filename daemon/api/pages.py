@@ -4,16 +4,14 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import dropwhile, islice
 
-from sqlalchemy import Connection
-
 from daemon.api.call import Answer, Call
+from daemon.api.position import position
 from daemon.errors import UserError
 from daemon.rules.time import NEVER
 from daemon.service import queries
 from daemon.service.feed import items_after
 from daemon.service.listings import Selection, listing
 from daemon.service.shapes import Json
-from daemon.store.marks import Mark, read_marks
 from daemon.store.records import last_seq
 
 PAGE = 5000
@@ -49,12 +47,6 @@ def short_page(rows: Callable[[Call], Iterable[Json]], call: Call) -> Answer:
     queries.check_known(call.db, call.site, channel)
     found = [row for row in rows(call) if channel in (None, row["channel"])]
     return Answer(found[start:end], str(end) if end < len(found) else None)
-
-
-def position(db: Connection) -> Json:
-    """Which store this is, and its newest sequence number."""
-    store = read_marks(db)[Mark.STORE]
-    return {"store": f"{store:012x}" if store >= 0 else None, "last_seq": last_seq(db)}
 
 
 def records_page(call: Call) -> Answer:

@@ -29,6 +29,9 @@ class Refusal(UserError):
         super().__init__(message)
         self.code = code
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Refusal, (self.code, str(self))
+
     def json(self) -> Json:
         return {"error": {"code": self.code.value, "message": str(self)}}
 

@@ -12,22 +12,18 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from daemon.api.commands import Command, act
-from daemon.api.methods import METHODS, query
-from daemon.api.refusals import Code, Refusal
-from daemon.api.worker import Work, Worker, answer_json
+from daemon.api.refusals import Code, Refusal, refusing
+from daemon.api.replies import Work, reply_to
+from daemon.api.worker import Worker
 from daemon.mqtt.connection import encode
 from daemon.mqtt.link import Link, Refused
 from daemon.mqtt.requests import BadRequest, Id, Request, parse
 from daemon.mqtt.turns import Rates, Turns
-from daemon.service.forms import FORMS, LONGEST_NAME
 from daemon.service.hub import Hub
 from daemon.service.supervision import Job
 from daemon.settings.broker import MqttSettings, is_plain_topic
 
 log = logging.getLogger(__name__)
-
-_IDLE_SECONDS = 120.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +72,10 @@ class Desk:
             log.warning("the MQTT broker will pass on no request; let cpms read %s", topic)
 
     def hear(self, link: Link, message: MQTTMessage) -> None:
+        # Imported late, so that a daemon that is never asked does not carry them in its memory.
+        from daemon.api.methods import METHODS
+        from daemon.service.forms import FORMS, LONGEST_NAME
+
         above, _, client = message.topic.rpartition("/")
         if above != f"{self._root}/request" or "+" in client or "#" in client:
             return  # no sound broker passes this on
@@ -107,6 +107,10 @@ class Desk:
             link.send(topic, _error(request_id, refusal), properties=properties)
 
     def _work(self, client: str, request: Request) -> Work:
+        from daemon.api.commands import Command, act
+        from daemon.api.methods import query
+        from daemon.service.forms import FORMS
+
         hub, method = self._hub, request.method
         if method not in FORMS:
             return partial(query, now=hub.clock(), name=method, params=request.params)
@@ -124,12 +128,7 @@ class Desk:
         worker = Worker()
         try:
             while True:
-                try:
-                    async with asyncio.timeout(_IDLE_SECONDS):
-                        job = await turns.get()
-                except TimeoutError:
-                    await worker.stop()
-                    continue
+                job = await turns.get()
                 reply = await self._reply(job, worker)
                 # With no broker the reply is lost, and the client asks again.
                 with suppress(aiomqtt.MqttError):
@@ -141,13 +140,14 @@ class Desk:
     async def _reply(self, job: _Waiting, worker: Worker) -> str:
         hub = self._hub
         try:
-            if job.is_light:
-                answer = await asyncio.to_thread(answer_json, job.work, hub.store, hub.site)
-            else:
-                answer = await worker.answer(job.work, hub.site)
+            with refusing():
+                if job.is_light:
+                    reply = await asyncio.to_thread(reply_to, hub.store, hub.site, job.work)
+                else:
+                    reply = await worker.run(hub.site, reply_to, job.work)
         except Refusal as refusal:
             return _error(job.id, refusal)
-        return f'{{"id":{encode(job.id)},{answer[1:]}'
+        return f'{{"id":{encode(job.id)},{reply.text[1:]}'
 
     async def _send(self, link: Link, job: _Waiting, reply: str) -> None:
         try:

@@ -10,6 +10,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
+from daemon.api.refusals import Refusal
 from daemon.errors import UserError
 from daemon.store.database import StoreError
 from daemon.web import machines
@@ -19,7 +20,6 @@ from daemon.web.pages import audit, entering, excursions, present, reports, sign
 from daemon.web.rendering import assets, sentence
 from daemon.web.sessions import Throttled
 from daemon.web.visit import Refused, SignInFirst, Visit, go_to
-from daemon.web.worker import Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +112,9 @@ def _status(error: UserError) -> int:
         return error.status
     if isinstance(error, Throttled):
         return 429
-    return 503 if isinstance(error, Unavailable | StoreError) else 400
+    if isinstance(error, Refusal):
+        return machines.status_of(error.code)
+    return 503 if isinstance(error, StoreError) else 400
 
 
 def _refuse_program(error: UserError) -> Response:
@@ -121,5 +123,5 @@ def _refuse_program(error: UserError) -> Response:
         headers["www-authenticate"] = 'Basic realm="cpms", charset="UTF-8"'
     elif isinstance(error, Throttled):
         headers["retry-after"] = str(error.seconds)
-    body = {"code": _CODES.get(status, "bad_request"), "message": str(error)}
-    return JSONResponse({"error": body}, status, headers)
+    code = error.code if isinstance(error, Refusal) else _CODES.get(status, "bad_request")
+    return JSONResponse({"error": {"code": code, "message": str(error)}}, status, headers)

@@ -2,13 +2,15 @@
 
 import asyncio
 
+from daemon.api.worker import Worker
 from daemon.service.hub import Hub
 from daemon.service.receipts import Receipt
 from daemon.service.wallclock import since_boot
 from daemon.settings.web import WebSettings
 from daemon.web.live import Live
 from daemon.web.sessions import Sessions
-from daemon.web.worker import Worker
+
+_DOWNLOAD_SECONDS = 1800
 
 
 class Console:
@@ -21,6 +23,6 @@ class Console:
             hub.site.storage, settings.session / 1000, lambda: since_boot() / 1000
         )
         self.live = Live(hub)
-        self.workers = self.clerk, self.reader, self.printer = Worker(), Worker(), Worker()
+        self.clerk, self.reader, self.printer = Worker(), Worker(), Worker(_DOWNLOAD_SECONDS)
         self.entered: dict[str, asyncio.Task[Receipt]] = {}
         """The latest entries, each by a digest of the form that was sent."""

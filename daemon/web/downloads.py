@@ -11,10 +11,10 @@ from urllib.parse import quote
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from daemon.api.refusals import Code, Refusal
 from daemon.settings.site import Site
 from daemon.store.database import Store
 from daemon.web.visit import Visit
-from daemon.web.worker import Unavailable
 
 Writer = Callable[[Store, Site, BinaryIO], str]
 """It gives the file's name. To be pickled, it must be a module's function or a `partial` of one."""
@@ -48,8 +48,9 @@ def _fill(store: Store, site: Site, path: Path, write: Writer) -> str:
         raise _no_room(error) from None
 
 
-def _no_room(error: OSError) -> Unavailable:
-    return Unavailable(f"the file cannot be made in the temporary folder: {error.strerror}")
+def _no_room(error: OSError) -> Refusal:
+    text = f"the file cannot be made in the temporary folder: {error.strerror}"
+    return Refusal(Code.UNAVAILABLE, text)
 
 
 class _Download(StreamingResponse):

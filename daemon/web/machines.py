@@ -1,19 +1,17 @@
 """The routes for programs: health, metrics, and the queries that MQTT answers too."""
 
 import base64
-import json
-from collections.abc import Mapping
+from functools import partial
 
 from starlette.responses import JSONResponse, Response
 
 from daemon.api.methods import METHODS, query
 from daemon.api.refusals import Code, Refusal
-from daemon.settings.site import Site
-from daemon.store.database import Store
+from daemon.api.replies import reply_to
 from daemon.web.metrics import CONTENT_TYPE, metrics_text
 from daemon.web.visit import SignInFirst, Visit
 
-_STATUSES = {Code.UNKNOWN_METHOD: 404, Code.UNAVAILABLE: 503, Code.INTERNAL: 500}
+_STATUSES = {Code.UNKNOWN_METHOD: 404, Code.BUSY: 503, Code.UNAVAILABLE: 503, Code.INTERNAL: 500}
 
 
 async def healthz(visit: Visit) -> Response:
@@ -38,20 +36,14 @@ async def answer(visit: Visit) -> Response:
     await _require_reader(visit)
     name, params = visit.request.path_params["method"], visit.request.query_params
     if len(params.multi_items()) > len(params):
-        return JSONResponse(Refusal(Code.BAD_PARAMS, "a param is given twice").json(), 400)
-    work = visit.console.reader.run(visit.site, _answer, visit.now, name, dict(params))
-    status, body = await visit.while_here(work)
-    return Response(body, status, media_type="application/json")
+        raise Refusal(Code.BAD_PARAMS, "a param is given twice")
+    work = partial(query, now=visit.now, name=name, params=dict(params))
+    text, refused = await visit.while_here(visit.console.reader.run(visit.site, reply_to, work))
+    return Response(text, status_of(refused) if refused else 200, media_type="application/json")
 
 
-def _answer(
-    store: Store, site: Site, now: int, name: str, params: Mapping[str, str]
-) -> tuple[int, bytes]:
-    try:
-        status, body = 200, query(store, site, now, name, params).json()
-    except Refusal as refusal:
-        status, body = _STATUSES.get(refusal.code, 400), refusal.json()
-    return status, json.dumps(body).encode()
+def status_of(code: Code) -> int:
+    return _STATUSES.get(code, 400)
 
 
 async def _require_reader(visit: Visit) -> None:

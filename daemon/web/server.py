@@ -134,8 +134,6 @@ class _Server(uvicorn.Server):
             for one in _free(self.server_state):
                 if monotonic() - one.free_since > PATIENCE_SECONDS:
                     one.transport.abort()
-            for worker in self._console.workers:
-                await worker.retire_if_idle()
 
     async def close(self) -> None:
         """An entry that is under way has a moment to finish, and to be answered."""
@@ -151,5 +149,5 @@ class _Server(uvicorn.Server):
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        for worker in self._console.workers:
+        for worker in self._console.clerk, self._console.reader, self._console.printer:
             await worker.stop()

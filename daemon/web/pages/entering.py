@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from starlette.responses import Response
 
+from daemon.api.refusals import Refusal
 from daemon.errors import UserError
 from daemon.rules.entries import Outage, Reading
 from daemon.service import receipts
@@ -27,7 +28,6 @@ from daemon.web.sheets import REMARKS, SHEETS, Input, Sheet
 from daemon.web.subjects import subjects_of
 from daemon.web.tiles import Tone
 from daemon.web.visit import Refused, Visit, go_to
-from daemon.web.worker import Unavailable
 
 _RECEIPTS_KEPT = 500
 _TONES = {"EXCEEDANCE": Tone.ALARM, "EXCURSION": Tone.ALARM, "WARNING": Tone.WARNING}
@@ -70,7 +70,7 @@ async def submit(visit: Visit) -> Response:
         console.entered.pop(key, None)
         if not isinstance(error, UserError):
             raise
-        status = 503 if isinstance(error, Unavailable) else 400
+        status = 503 if isinstance(error, Refusal) else 400
         return await _form(visit, status, name, sent, str(error))
     if name in REMARKS:
         return go_to(sent.get("back") or f"/excursions/{quote(sent['id'])}")
