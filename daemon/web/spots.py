@@ -11,6 +11,7 @@ from daemon.service.times import local_text
 from daemon.service.wording import amount_text
 from daemon.web.columns import Column
 from daemon.web.rendering import words
+from daemon.web.unjudged import Extremes
 from drivers.sample import GOOD, Sample
 
 
@@ -48,17 +49,24 @@ class Spots:
                 lines.insert(0, f"{self._range(good)}, read by {', '.join(dict.fromkeys(people))}")
             yield self._spot(samples[0].time, samples[-1].time, *dict.fromkeys(lines))
 
-    def of_hours(self, hours: Iterable[Hourly]) -> Iterator[Spot]:
-        measured = (hour for hour in hours if hour.count or hour.total is not None)
+    def of_hours(
+        self, hours: Iterable[Hourly], unjudged: Iterable[Extremes] = ()
+    ) -> Iterator[Spot]:
+        beyond = {one.start: one for one in unjudged}
+        measured = (h for h in hours if h.count or h.total is not None or h.start in beyond)
         for _, group in groupby(measured, lambda hour: hour.start // self._width):
-            some = list(group)
+            some, lines = list(group), []
             if some[0].total is not None:
-                lines = [f"In an hour {self._range(hour.total for hour in some)}"]
-            else:
-                lines = [
+                lines.append(f"In an hour {self._range(hour.total for hour in some)}")
+            elif any(hour.count for hour in some):
+                lines += [
                     f"Hourly average {self._range(hour.mean for hour in some)}",
                     f"Samples {self._range(v for hour in some for v in (hour.min, hour.max))}",
                 ]
+            if wider := [beyond[hour.start] for hour in some if hour.start in beyond]:
+                values = [v for one in wider for v in (one.min, one.max)]
+                values += (v for h in some for v in (h.min, h.max) if v is not None)
+                lines.append(f"With idle or waived samples {self._range(values)}")
             yield self._spot(some[0].start, some[-1].end, *lines)
 
     def _range(self, values: Iterable[float | None]) -> str:

@@ -1,7 +1,7 @@
 """One channel over a span of time, as a chart and as what lies under the pointer.
 
 It runs in a child process. Up to a week it shows every sample; beyond that, each hour's average,
-lowest and highest.
+lowest and highest, and how far its unjudged samples went beyond those.
 """
 
 from collections.abc import Iterator
@@ -25,9 +25,12 @@ from daemon.store.samples import first_hour
 from daemon.web.columns import gather
 from daemon.web.idle import idle_spans
 from daemon.web.spots import Spot, Spots
+from daemon.web.unjudged import extremes_of, partly_judged
 from drivers.sample import GOOD, Sample
 
 SAMPLES_UP_TO = 7 * DAY
+MOST_HOURS_READ = 4500
+"""For their unjudged samples, which takes seconds. Half a year never has more."""
 WIDTH = 960
 
 _SHOWN = Kind.LIMIT, Kind.BYPASS, Kind.MISSED_READING
@@ -35,7 +38,10 @@ _SHOWN = Kind.LIMIT, Kind.BYPASS, Kind.MISSED_READING
 
 @dataclass(frozen=True, slots=True)
 class Trend:
-    """`has_other_unit` says that values from when the channel had another unit are left out."""
+    """`has_other_unit` says that values from when the channel had another unit are left out.
+
+    So are idle and waived samples before `unjudged_from`, if that is set.
+    """
 
     channel: Channel
     svg: str
@@ -43,6 +49,7 @@ class Trend:
     excursions: list[Episode]
     is_hourly: bool
     has_other_unit: bool
+    unjudged_from: int | None
 
 
 def trend_of(store: Store, site: Site, name: str, start: int, end: int, height: int = 360) -> Trend:
@@ -64,6 +71,7 @@ class _Plot:
         units = {review.timeline.unit_at(channel.name, one.start) for one in review.tenures}
         self._has_other_unit = bool(units - {channel.unit, None})
         self._hours = [h for h in review.hours(channel.name) if h.unit == channel.unit]
+        self._unjudged_from: int | None = None
         self._series: list[Series] = []
         self._shades: list[Shade] = []
         self._spots: list[Spot] = []
@@ -72,7 +80,9 @@ class _Plot:
     def trend(self, height: int) -> Trend:
         review, channel, name = self._review, self._channel, self._channel.name
         readings = self._readings()
-        is_by_hand = not channel.polled and sum(h.count for h in self._hours) <= len(readings)
+        is_by_hand = not channel.polled and not any(
+            by is None for _, by in stored_samples(review.db, name, review.start, self._until)
+        )
         if self._is_hourly:
             self._add_hours(is_by_hand)
         else:
@@ -96,9 +106,8 @@ class _Plot:
             height=height,
         )
         spots = [spot for spot in self._spots if spot.end >= self._start]
-        return Trend(
-            channel, to_svg(chart), spots, excursions, self._is_hourly, self._has_other_unit
-        )
+        left_out = self._has_other_unit, self._unjudged_from
+        return Trend(channel, to_svg(chart), spots, excursions, self._is_hourly, *left_out)
 
     def _in_unit(self, time: int) -> bool:
         name, unit = self._channel.name, self._channel.unit
@@ -146,14 +155,22 @@ class _Plot:
         if is_by_hand:
             self._series.append(Series("Samples", latest, Trace.FAINT))
             return
+        review, name = self._review, self._channel.name
+        partial = partly_judged(review, name, hours)
+        if len(partial) > MOST_HOURS_READ:
+            partial = partial[-MOST_HOURS_READ:]
+            self._unjudged_from = partial[0].start
+        unjudged = list(extremes_of(review, name, partial))
+        beyond = [Point(one.start, one.end, v) for one in unjudged for v in (one.min, one.max)]
         extremes = [
             Point(h.start, h.end, v) for h in hours for v in (h.min, h.max) if v is not None
         ]
         self._series += [
+            Series("Idle or waived", beyond, Trace.GREY),
             Series("Lowest to highest", extremes + latest, Trace.FAINT),
             Series("Hourly average", self._means(), Trace.LINE),
         ]
-        self._spots += self._words.of_hours(hours)
+        self._spots += self._words.of_hours(hours, unjudged)
 
     def _means(self) -> list[Point]:
         return [Point(h.start, h.end, h.mean) for h in self._hours if h.mean is not None]

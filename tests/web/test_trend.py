@@ -108,3 +108,24 @@ def test_ampere_hours_are_shown_by_the_hour(plant):
     plant.load(steady("amps", 900, 0, 2.5))
     texts = [spot.text for spot in trend(plant, "charge", at(), at(3)).spots]
     assert [text.split()[3] for text in texts] == ["900", "900"]
+
+
+def test_a_long_span_shows_a_spike_while_idle_but_none_in_a_calibration(plant, monkeypatch):
+    amps = steady("amps", 900, 0, 1.5) + steady("amps", 0, 1.5, 5)
+    spikes = {at(1, 41): 900, at(2, 11): -700, at(3, 11): 5000}
+    plant.load(amps + steady("dp", 22, 0, 5) + [sample("dp", *one) for one in spikes.items()])
+    span = "--at", iso(at(3, 5)), "--until", iso(at(3, 20))
+    plant.ok("record", "calibration", "dp", *span, "--by", "tech")
+    found = trend(plant, "dp", at(5) - 366 * DAY, at(5))
+    assert min(axis(found)) <= -700 < 900 <= max(axis(found)) < 5000
+    words = "Samples 22 inH2O\nWith idle or waived samples -700 to 900 inH2O"
+    assert (found.spots[-1].text.endswith(words), found.unjudged_from) == (True, None)
+    monkeypatch.setattr("daemon.web.trend.MOST_HOURS_READ", 2)
+    assert trend(plant, "dp", at(5) - 366 * DAY, at(5)).unjudged_from == at(2)
+
+
+def test_readings_while_idle_do_not_hide_an_imported_sample(plant):
+    amps = steady("amps", 900, 0, 1) + steady("amps", 0, 1, 4)
+    plant.load([*amps, sample("tension", at(0, 30), 90)])
+    plant.reading(at(2), 31)
+    assert max(axis(trend(plant, "tension", at(4) - 30 * DAY, at(4)))) >= 90
