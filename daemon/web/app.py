@@ -53,7 +53,7 @@ ROUTES: list[tuple[str, str, Handler, For]] = [
     ("GET", "/live", present.refresh, For.READERS),
     ("GET", "/enter", entering.menu, For.READERS),
     ("GET", "/enter/{form}", entering.blank, For.READERS),
-    ("POST", "/enter/{form}", entering.submit, For.READERS),
+    ("POST", "/enter/{form}", entering.submit, For.ANYONE),
     ("GET", "/receipts/{key}", entering.receipt, For.READERS),
     ("GET", "/trends", trends.show, For.READERS),
     ("GET", "/trends/download", trends.download, For.READERS),
@@ -101,7 +101,8 @@ async def _serve(visit: Visit, handler: Handler, audience: For) -> Response:
         return _refuse_program(refusal)
     if isinstance(refusal, SignInFirst):
         if visit.request.method == "POST":
-            return await signing.page(visit, 403, "/", "Nothing was recorded. Sign in first.")
+            text = "Nothing was recorded. Sign in first."
+            return await signing.page(visit, 403, refusal.after, text)
         if handler is not present.refresh:
             return go_to(f"/sign-in?{urlencode({'next': visit.here})}")
     return await visit.page("refusal.html", _status(refusal), message=sentence(str(refusal)))

@@ -77,6 +77,8 @@ def tile_of(
     channel, latest, mean = shown.channel, shown.latest, shown.hour_mean
     value = latest.value if latest and latest.quality == GOOD and not shown.stale else None
     bounds = tuple(rule.bounds for rule in rules)
+    schedules = (rule for rule in rules if isinstance(rule, Schedule))
+    edges = bounds + tuple(one for rule in schedules for one in rule.instruments.values())
     is_old = latest and (not channel.polled or shown.stale or now - latest.time > MINUTE)
     tone, word = _verdict(shown, value, rules, episodes)
     age = now - latest.time if latest and value is not None else 0
@@ -88,8 +90,8 @@ def tile_of(
     return Tile(
         channel.name,
         channel.unit,
-        None if value is None else figure(value, bounds),
-        None if mean is None else figure(mean, bounds),
+        None if value is None else figure(value, edges),
+        None if mean is None else figure(mean, edges),
         latest.time if latest and is_old else None,
         is_past,
         [limit_text(rule) for rule in rules],

@@ -31,8 +31,11 @@ class Refused(UserError):
 
 
 class SignInFirst(Refused):
-    def __init__(self) -> None:
+    """`after` is where to go on from there, so that what was typed into a form is not lost."""
+
+    def __init__(self, after: str = "/") -> None:
         super().__init__(401, "Sign in first.")
+        self.after = after
 
 
 @dataclass(slots=True)
@@ -88,18 +91,22 @@ class Visit:
 
     async def form(self, csrf: str) -> dict[str, str]:
         """The fields that were sent, which must include this token."""
+        fields = await self.fields()
+        if not csrf or not hmac.compare_digest(fields.pop("csrf", "").encode(), csrf.encode()):
+            raise Refused(403, "The form is out of date. Nothing was recorded: open it again.")
+        return fields
+
+    async def fields(self) -> dict[str, str]:
+        """Nothing may be changed on the strength of these alone."""
         body = b""
         try:
             async with asyncio.timeout(_FORM_SECONDS):
                 async for piece in self.request.stream():
                     if len(body := body + piece) > LARGEST_FORM:
                         raise Refused(413, "The form is too large. Nothing was recorded.")
-            fields = dict(parse_qsl(body.decode(), errors="strict", max_num_fields=50))
+            return dict(parse_qsl(body.decode(), errors="strict", max_num_fields=50))
         except (TimeoutError, ValueError):
             raise Refused(400, "The form did not arrive whole. Nothing was recorded.") from None
-        if not csrf or not hmac.compare_digest(fields.pop("csrf", "").encode(), csrf.encode()):
-            raise Refused(403, "The form is out of date. Nothing was recorded: open it again.")
-        return fields
 
     async def while_here(self, work: Awaitable[Result]) -> Result:
         """The work is given up if the client goes away."""

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daemon.rules.rulebook import Bounds
-from daemon.rules.time import HOUR, MINUTE
+from daemon.rules.time import HOUR, MINUTE, iso
 from daemon.service import queries
 from daemon.service.remarks import Remarks
 from daemon.web.board import Pace, board_of
@@ -80,3 +80,10 @@ def test_each_example_site_has_an_overview_before_its_first_sample(tmp_path, exa
     html = render("live/overview.html", plant.site, board=board_at(plant, at()), only=None)
     for channel in plant.site.rulebook.channels:
         assert channel.integrates or f'data-channel="{channel.name}"' in html
+
+
+def test_rounding_heeds_the_limit_of_the_instrument_that_was_used(plant):
+    plant.load(steady("amps", 900, 0, 1))
+    by = "--instrument", "stalagmometer", "--at", iso(at(0, 30)), "--by", "tech"
+    plant.ok("record", "reading", "tension", "40.0004", *by)
+    assert tiles(board_at(plant, at(0, 40)))["tension"].value == "40.0004"

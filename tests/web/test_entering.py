@@ -7,6 +7,7 @@ from daemon.service.forms import FORMS
 from daemon.web.pages.entering import enter
 from daemon.web.sheets import SHEETS
 from tests.support.console import MARKUP, Client, text_of
+from tests.support.documents import Page
 
 
 def noted(shop, note):
@@ -107,3 +108,27 @@ def test_only_an_engineer_voids_an_entry_and_is_shown_which(shop, operator):
         assert "ph = 9.25 pH" in engineer.text("/enter/void", entry=entry["id"])
         engineer.fill_in(f"/enter/void?entry={entry['id']}", reason="a slip")
     assert noted(shop, "slip")[0]["voided_by"] == "engineer"
+
+
+def test_a_reading_is_never_asked_for_without_its_unit_and_instrument(operator):
+    page = operator.get("/enter/reading")
+    assert 'name="value"' not in page.text
+    assert 'href="/enter/reading?channel=dp"' in page.text
+
+
+def test_a_value_typed_under_another_unit_is_refused(shop, operator):
+    reply = operator.fill_in("/enter/reading?channel=dp", value="5.5", unit="kPa", note="unit")
+    assert (reply.status_code, noted(shop, "unit")) == (400, [])
+    assert "unit has changed since" in text_of(reply)
+    assert 'name="unit" value="inH2O"' in reply.text
+
+
+def test_what_was_typed_comes_back_after_a_sign_in_that_had_run_out(shop, operator):
+    form = operator.hidden("/enter/reading?channel=ph") | {"value": "6.25", "note": MARKUP}
+    operator.cookies.clear()
+    tags = Page(operator.post("/enter/reading", data=form).content).tags
+    (after,) = (one["value"] for _, one in tags if one.get("name") == "next")
+    again = operator.sign_in("operator", next=after)
+    assert 'value="6.25"' in again.text
+    assert MARKUP in text_of(again)
+    assert noted(shop, MARKUP) == []

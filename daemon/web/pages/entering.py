@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 from collections.abc import Mapping
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from starlette.responses import Response
 
@@ -27,7 +27,7 @@ from daemon.web.sessions import keep
 from daemon.web.sheets import REMARKS, SHEETS, Input, Sheet
 from daemon.web.subjects import subjects_of
 from daemon.web.tiles import Tone
-from daemon.web.visit import Refused, Visit, go_to
+from daemon.web.visit import Refused, SignInFirst, Visit, go_to
 
 _RECEIPTS_KEPT = 500
 _TONES = {"EXCEEDANCE": Tone.ALARM, "EXCURSION": Tone.ALARM, "WARNING": Tone.WARNING}
@@ -49,16 +49,27 @@ async def blank(visit: Visit) -> Response:
     name, sheet = _sheet(visit)
     visit.require(sheet.role)
     visit.console.clerk.warm_up(visit.site, enter)
+    if name == "reading" and visit.asked("channel") not in (subjects := subjects_of(visit.site)):
+        # The channel comes first, as its form shows the unit and asks for the instrument.
+        return await visit.page("enter.html", sheets={}, routine=list(subjects.values()))
     return await _form(visit, 200, name, dict(visit.request.query_params))
 
 
 async def submit(visit: Visit) -> Response:
     """The same form sent twice, by a double tap or after a lost reply, is one entry."""
     name, sheet = _sheet(visit)
+    if visit.session is None:
+        typed = await visit.fields()
+        kept = {field: typed[field] for field in (*_values(sheet, typed), "unit") if field in typed}
+        raise SignInFirst(f"/enter/{name}?{urlencode(kept)}")
     session, console = visit.require(sheet.role), visit.console
     sent = await visit.form(session.csrf)
     if not sent.get("once"):
         raise Refused(400, "The form is not whole. Nothing was recorded: open it again.")
+    subject = subjects_of(visit.site).get(sent.get("channel", ""))
+    if name == "reading" and subject and subject.unit != sent.get("unit", ""):
+        fault = "the channel's unit has changed since the form was opened; type the value anew"
+        return await _form(visit, 400, name, sent | {"value": "", "unit": subject.unit}, fault)
     values = _values(sheet, sent) | {"by": session.user.name}
     key = hashlib.sha256(repr((name, sent["once"], values)).encode()).hexdigest()[:32]
     if (task := console.entered.get(key)) is None:
