@@ -90,9 +90,12 @@ def test_a_reading_takes_a_sign_in_and_then_three_touches_and_is_stored_once(sho
     page.context.clear_cookies()
     page.get_by_role("button", name="Record").tap()
     expect(page.get_by_role("alert")).to_have_text("Nothing was recorded. Sign in first.")
-    assert readings() == []
 
     sign_in(page, "operator")
+    expect(page.get_by_label("Value, in dyn/cm")).to_have_value("30")
+    assert readings() == []
+
+    page.goto("/")
     page.locator("[data-schedule=tension1]").get_by_text("Enter reading").tap()
     expect(page.get_by_label("Value, in dyn/cm")).to_be_focused()
     page.keyboard.type("34.5")
