@@ -23,6 +23,8 @@ class Trace(StrEnum):
     LINE = "line"
     FAINT = "faint"
     """A pale line, such as samples behind their averages."""
+    GREY = "grey"
+    """A pale grey line, for what does not count."""
     STEPS = "steps"
     """Each value is level until its end."""
     DOTS = "dots"

@@ -51,6 +51,7 @@ Shape = Boxes | Strokes | Label
 _PENS = {
     Trace.LINE: (palette.NAVY, 1.1),
     Trace.FAINT: (palette.PALE_NAVY, 0.8),
+    Trace.GREY: (palette.GREY, 0.8),
     Trace.STEPS: (palette.NAVY, 1.6),
     Trace.DOTS: (palette.NAVY, 3.2),
 }

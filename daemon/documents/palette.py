@@ -2,6 +2,7 @@
 
 INK = "#1b2430"
 MUTED = "#5a6573"
+GREY = "#b4b8bf"
 RULE = "#d5dae1"
 WASH = "#f1f3f6"
 NAVY = "#1f3f66"

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from daemon.api.pages import position
+from daemon.api.position import position
 from daemon.mqtt.connection import encode
 from daemon.rules.time import SECOND, iso
 from daemon.service.hub import Hub
