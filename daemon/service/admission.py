@@ -27,6 +27,7 @@ from daemon.store.entries import (
     Acknowledgement,
     Explanation,
     Fact,
+    Remark,
     RunMarker,
     Void,
     entry_numbered,
@@ -57,7 +58,8 @@ Named = TypeVar("Named", bound=_Named)
 
 def admit(work: Transaction, fact: Fact, place: Callable[[str], str]) -> None:
     """`place` names a field in a message."""
-    work.check_time(fact.time, place("at"))
+    if not isinstance(fact, Remark):  # which is dated now, and moves no time
+        work.check_time(fact.time, place("at"))
     if isinstance(fact, Declaration | Outage) and fact.until is not None:
         work.check_time(fact.until, place("until"))
         if fact.until <= fact.time:

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from daemon.service.queries import stored_samples
 from tests.support.plant import CPMS, eventually
 
 
@@ -46,7 +47,8 @@ def test_a_kill_while_a_command_holds_the_store_loses_nothing_that_waited(plant)
                 eventually(lambda size=size: backlog.exists() and backlog.stat().st_size > size)
             process.kill()
             process.wait()
-    assert waiting not in plant.counts()
+    with plant.store() as store, store.read() as db:
+        assert waiting not in [one.value for one, _ in stored_samples(db, "count")]
     with plant.daemon():
         plant.stored()
     assert plant.counts()[:waiting] == list(range(1, waiting + 1))
