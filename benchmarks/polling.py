@@ -133,8 +133,7 @@ def beside_peers():
     return found["cpms"][0]
 
 
-def run():
-    usual = beside_peers()
+def ten_times(usual):
     with ExitStack() as stack:
         folder = stack.enter_context(rig.scratch())
         broker = stack.enter_context(rig.broker(folder))
@@ -150,3 +149,7 @@ def run():
     rig.show("10,000 channels: values that arrived", values, "a second")
     rig.show("10,000 channels: resident", resident, "MiB")
     rig.show("10,000 channels: CPU, against 1,000", cpu / usual, most=10)
+
+
+def run():
+    ten_times(beside_peers())

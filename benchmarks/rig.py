@@ -147,5 +147,5 @@ def show(what, value, unit="", most=None, least=None):
         met = value <= most if least is None else value >= least
         target = f"at most {most:,g}" if least is None else f"at least {least:,g}"
         verdict = "ok" if met else "MISS"
-    shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+    shown = f"{value:,.0f}" if value >= 999.5 else f"{value:.3g}"
     print(f"{verdict:5}{what:62}{shown:>10} {unit:11}{target}".rstrip(), flush=True)

@@ -42,12 +42,12 @@ average = "none"
 
 
 @contextmanager
-def _serving(server):
+def _serving(make_server):
     """Runs a simulator on a thread, and gives its port or path."""
     ready, done = [], threading.Event()
 
     async def serve():
-        async with server as place:
+        async with make_server() as place:
             ready.append(place)
             await asyncio.to_thread(done.wait)
 
@@ -75,7 +75,7 @@ def latency():
         rig.scratch() as folder,
         rig.broker(folder) as broker,
         rig.instruments(50, 20) as ports,
-        _serving(serve_tcp({1: Unit([Point(0, reply)])})) as port,
+        _serving(lambda: serve_tcp({1: Unit([Point(0, reply)])})) as port,
         scada(broker) as seen,
     ):
         seen.client.unsubscribe("cpms/plant1/#")
@@ -115,7 +115,10 @@ def rs485():
         return wiring(lambda: RtuFraming(units))(on_the_wire)
 
     units = {n: Unit(Point(2 * k, 25.0) for k in range(4)) for n in range(1, RTU_UNITS + 1)}
-    with rig.scratch() as folder, _serving(serve_pty(connect, folder / "line", BAUD)) as path:
+    with (
+        rig.scratch() as folder,
+        _serving(lambda: serve_pty(connect, folder / "line", BAUD)) as path,
+    ):
         text = rig.site_text([0], RTU_UNITS, 4, "100ms").replace(
             'type = "modbus-tcp"\nhost = "127.0.0.1"\nport = 0',
             f'type = "modbus-rtu"\npath = "{path}"\nbaud = {BAUD}\nparity = "N"',

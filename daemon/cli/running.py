@@ -36,7 +36,7 @@ def run_with(config: Path, clocks: Clocks) -> None:
 
     from daemon.run import run_daemon
 
-    sys.setswitchinterval(0.001)  # a commit's thread must not hold up each step of a poll for 5 ms
+    sys.setswitchinterval(2e-4)  # or a commit's thread holds up each step of a poll for 5 ms
     start_log(logging.INFO)
     for warning in site.warnings:
         logging.warning("%s", warning)

@@ -30,8 +30,8 @@ COMMIT_EVERY_SECONDS = 1.0
 PATIENCE_SECONDS = 0.4
 """A batch that the store has not taken by then goes to the backlog's file."""
 _HELD_UP = 10 * SECOND
-_STANDBY_AFTER = 3
-"""Batches. So long a wait for a busy store is still no reason to judge them twice."""
+_STANDBY_AFTER = 30
+"""Batches. A commit that is only slow, as in sealing an hour, is no reason to judge them twice."""
 
 
 class Intake:

@@ -1,6 +1,5 @@
 """[site]."""
 
-from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
 
@@ -13,7 +12,6 @@ from drivers.options import Options, Text, parse_text, shown
 _WITHOUT_SUMMER_TIME = {"EST": "America/New_York", "MST": "America/Denver"}
 
 
-@cache
 def _zones() -> dict[str, str]:
     # "localtime" would make the records depend on the machine that derives them.
     return {name.casefold(): name for name in available_timezones() - {"localtime", "Factory"}}
@@ -21,10 +19,11 @@ def _zones() -> dict[str, str]:
 
 def _parse_zone(value: object) -> str:
     text = parse_text(value).replace(" ", "_")
-    if name := _zones().get(text.casefold()):
+    zones = _zones()
+    if name := zones.get(text.casefold()):
         return name
-    cities = [name for key, name in _zones().items() if key.endswith("/" + text.casefold())]
-    remedy = suggest(min(cities, default=text), _zones().values())
+    cities = [name for key, name in zones.items() if key.endswith("/" + text.casefold())]
+    remedy = suggest(min(cities, default=text), zones.values())
     if not cities and ("/" not in text or not remedy.endswith("?")):
         remedy = 'name a region and a city, such as "America/Chicago"'
     raise ValueError(f"{shown(value)} is not a time zone; {remedy}")

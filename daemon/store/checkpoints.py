@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
 from sqlalchemy import Connection, delete, insert, select, update
 
 from daemon.rules.engine import EngineState
@@ -25,7 +26,20 @@ def _adapter() -> TypeAdapter[EngineState]:
 
 
 def dump_state(state: EngineState) -> bytes:
-    return zlib.compress(_adapter().dump_json(state))
+    """A channel at a time: pydantic holds the GIL while it writes, and polls would wait."""
+    sources = {
+        name: _joined(
+            source, "channels", {key: to_json(one) for key, one in source.channels.items()}
+        )
+        for name, source in state.sources.items()
+    }
+    return zlib.compress(_joined(state, "sources", sources))
+
+
+def _joined(whole: object, field: str, parts: dict[str, bytes]) -> bytes:
+    """A dataclass as JSON, given the JSON of each value in one of its fields."""
+    members = b",".join(b"%b:%b" % (to_json(key), part) for key, part in parts.items())
+    return b'%b,"%b":{%b}}' % (to_json(whole, exclude={field})[:-1], field.encode(), members)
 
 
 def load_state(data: bytes) -> EngineState:
