@@ -120,6 +120,9 @@ def beside_peers():
             "floor": [sys.executable, floor, ports[3], DEVICES, CHANNELS],
         }
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with rig.running(commands["cpms"], **quiet) as first:
+            time.sleep(SETTLE)
+            rig.show("cpms: resident, on a new store", rig.resident_mib(first.pid), "MiB", most=70)
         processes = {n: stack.enter_context(rig.running(c, **quiet)) for n, c in commands.items()}
         found = _watch(processes, listener, SECONDS)
     for name, (cpu, resident, values) in found.items():
