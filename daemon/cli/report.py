@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daemon.cli.common import DEFAULT_SITE_FILE, From, SiteFile, To, load, progress_bars
+from daemon.cli.output import STANDARD_OUTPUT, writing
 from daemon.errors import UserError
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from daemon.reports.periods import Period
     from daemon.settings.site import Site
 
-_STANDARD_OUTPUT = Path("-")
 
 PeriodName = Annotated[
     str | None,
@@ -63,12 +62,12 @@ def report(
     format = _format(format, output)
     if output is None:
         is_text = format in (Format.JSON, Format.HTML)
-        output = _STANDARD_OUTPUT if is_text else Path(reports.file_name(site, span, format))
-    if (output, format) == (_STANDARD_OUTPUT, Format.JSON):
+        output = STANDARD_OUTPUT if is_text else Path(reports.file_name(site, span, format))
+    if (output, format) == (STANDARD_OUTPUT, Format.JSON):
         with _drafted(site, span) as draft:
             print(json.dumps(draft.json(), indent=2))
     else:
-        with _writing(output, site) as out, _drafted(site, span) as draft:
+        with writing(output, site) as out, _drafted(site, span) as draft:
             out.write(draft.render(reports.Format(format)))
     _conclude(draft, output)
 
@@ -88,7 +87,7 @@ def evidence(
     site = load(config)
     span = parse_period(period, start, end, site.zone, "--")
     output = output or Path(file_name(site, span, "evidence.zip"))
-    with _writing(output, site) as out, _drafted(site, span) as draft, progress_bars() as bar:
+    with writing(output, site) as out, _drafted(site, span) as draft, progress_bars() as bar:
         write_evidence(draft, out, bar("Samples"))
     _conclude(draft, output)
 
@@ -113,44 +112,10 @@ def _drafted(site: Site, period: Period) -> Iterator[Draft]:
         yield Draft(db, site, period, wallclock.now())
 
 
-@contextmanager
-def _writing(path: Path, site: Site) -> Iterator[BinaryIO]:
-    """The file appears whole, or not at all."""
-    from daemon.store.database import FILE_NAME
-
-    if path == _STANDARD_OUTPUT:
-        yield sys.stdout.buffer
-        return
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-            with path.open("wb") as out:
-                yield out
-            return
-        target = path.resolve()
-        in_store = target.parent == site.storage.resolve() and target.name.startswith(FILE_NAME)
-        if in_store or target == site.path.resolve():
-            raise UserError(f"{path} is part of the site's records; choose another name")
-        partial = target.with_name(f".cpms-{os.getpid()}.partial")
-        try:
-            with partial.open("wb") as out:
-                yield out
-                out.flush()
-                os.fsync(out.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise UserError(
-            f"cannot write {path}: {error.strerror}; name another file with -o"
-        ) from error
-
-
 def _conclude(draft: Draft, output: Path) -> None:
     from daemon.reports.statements import counted
 
-    if output != _STANDARD_OUTPUT and output.is_file():
+    if output != STANDARD_OUTPUT and output.is_file():
         print(f"Wrote {output}.")
     if missing := draft.report.missing:
         items = counted(len(missing), "item")

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daemon.cli.common import DEFAULT_SITE_FILE, load
+from daemon.cli.output import writing
 from daemon.errors import UserError
 
 if TYPE_CHECKING:
     from daemon.documents.model import Document
+    from daemon.settings.site import Site
     from daemon.stacktest.result import Result
 
 
@@ -73,9 +75,11 @@ def stacktest(
     if output and output.resolve() in (file.resolve(), config and config.resolve()):
         raise UserError(f"-o: {output} is an input, and would be lost; name another file")
 
-    content = _rendered(*_evaluate(file, config), format)
+    site = load(config) if config else None
+    content = _rendered(_evaluate(file, site), site.name if site else None, format)
     if output:
-        _write(output, content, "wb")
+        with writing(output, site) as out:
+            out.write(content.encode() if isinstance(content, str) else content)
     elif isinstance(content, str):
         sys.stdout.write(content)
     else:
@@ -97,28 +101,24 @@ def _write_template(kind: str, path: Path | None) -> None:
     if path is None:
         print(template(kind), end="")
         return
-    _write(path, template(kind), "xb")
+    content = template(kind).encode()
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}; name another file") from None
     print(f"Wrote {path}. Its figures are examples: edit it, then run: cpms stacktest {path}")
 
 
-def _write(path: Path, content: str | bytes, mode: str) -> None:
-    try:
-        with path.open(mode) as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}; name another file") from None
-
-
-def _evaluate(file: Path, config: Path | None) -> tuple[Result, str | None]:
+def _evaluate(file: Path, site: Site | None) -> Result:
     from daemon.service.opening import open_store
     from daemon.stacktest.evaluate import evaluate
     from daemon.stacktest.stored import Stored
 
-    if config is None:
-        return evaluate(file, None), None
-    site = load(config)
+    if site is None:
+        return evaluate(file, None)
     with open_store(site) as store, store.read() as db:
-        return evaluate(file, Stored(db, site)), site.name
+        return evaluate(file, Stored(db, site))
 
 
 def _rendered(result: Result, plant: str | None, format: Format) -> str | bytes:

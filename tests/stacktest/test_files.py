@@ -40,6 +40,14 @@ def test_no_input_is_written_over(bench):
     assert "names no format" in bench.refused("-o", bench.folder / "sheet.csv")
 
 
+def test_the_store_is_not_written_over(bench):
+    store = bench.site().site.storage / "cpms.sqlite"
+    bench.plant.ok("record", "reading", "scrubber_dp", 21, "--by", "tech")
+    before = store.read_bytes()
+    assert "site's records" in bench.template("foundry").refused("--format", "json", "-o", store)
+    assert store.read_bytes() == before
+
+
 def test_the_pdf_has_the_working(bench):
     bench.template("foundry").ok("--format", "pdf", "-o", bench.folder / "out")
     pdf = pypdfium2.PdfDocument(bench.folder / "out")
