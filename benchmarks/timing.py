@@ -4,9 +4,7 @@ import asyncio
 import json
 import statistics
 import subprocess
-import threading
 import time
-from contextlib import contextmanager
 
 from benchmarks import rig
 from simulators.modbus.framing import RtuFraming
@@ -15,6 +13,7 @@ from simulators.modbus.unit import Point, Unit
 from simulators.servers import serve_pty, wiring
 from tests.support.mqtt import scada
 from tests.support.plant import CPMS, eventually
+from tests.support.serving import serving
 
 EXCURSIONS = 200
 BAUD, RTU_UNITS, RTU_SECONDS = 9600, 10, 30
@@ -41,25 +40,6 @@ average = "none"
 """
 
 
-@contextmanager
-def _serving(make_server):
-    """Runs a simulator on a thread, and gives its port or path."""
-    ready, done = [], threading.Event()
-
-    async def serve():
-        async with make_server() as place:
-            ready.append(place)
-            await asyncio.to_thread(done.wait)
-
-    thread = threading.Thread(target=asyncio.run, args=[serve()])
-    thread.start()
-    try:
-        yield eventually(lambda: ready)[0]
-    finally:
-        done.set()
-        thread.join()
-
-
 def latency():
     """Beside 1,000 channels at 1 Hz. Every fourth reply fails, with a value that numbers it."""
     replied, heard = [], {}
@@ -75,7 +55,7 @@ def latency():
         rig.scratch() as folder,
         rig.broker(folder) as broker,
         rig.instruments(50, 20) as ports,
-        _serving(lambda: serve_tcp({1: Unit([Point(0, reply)])})) as port,
+        serving(lambda: serve_tcp({1: Unit([Point(0, reply)])})) as port,
         scada(broker) as seen,
     ):
         seen.client.unsubscribe("cpms/plant1/#")
@@ -117,7 +97,7 @@ def rs485():
     units = {n: Unit(Point(2 * k, 25.0) for k in range(4)) for n in range(1, RTU_UNITS + 1)}
     with (
         rig.scratch() as folder,
-        _serving(lambda: serve_pty(connect, folder / "line", BAUD)) as path,
+        serving(lambda: serve_pty(connect, folder / "line", BAUD)) as path,
     ):
         text = rig.site_text([0], RTU_UNITS, 4, "100ms").replace(
             'type = "modbus-tcp"\nhost = "127.0.0.1"\nport = 0',

@@ -1,8 +1,5 @@
 """Sites for the MQTT tests."""
 
-import asyncio
-import threading
-from concurrent.futures import Future
 from contextlib import contextmanager
 
 from daemon.rules.time import HOUR, MINUTE
@@ -11,6 +8,7 @@ from simulators.modbus.servers import serve_tcp
 from simulators.modbus.unit import Point, Unit
 from tests.support.plant import SITE, Plant
 from tests.support.rules import sample
+from tests.support.serving import serving
 
 SCRUBBER = """
 [buses.plc]
@@ -44,17 +42,6 @@ def plant_on(folder, port, extra=""):
 @contextmanager
 def scrubber():
     """A simulated flow meter: its tables for the site file, and the value that it shows."""
-    shown, port, stop = {"flow": 80.5}, Future(), threading.Event()
-
-    async def serve():
-        async with serve_tcp({1: Unit([Point(0, lambda: shown["flow"])])}) as number:
-            port.set_result(number)
-            await asyncio.to_thread(stop.wait)
-
-    thread = threading.Thread(target=asyncio.run, args=[serve()])
-    thread.start()
-    try:
-        yield SCRUBBER.format(port=port.result(60)), shown
-    finally:
-        stop.set()
-        thread.join()
+    shown = {"flow": 80.5}
+    with serving(lambda: serve_tcp({1: Unit([Point(0, lambda: shown["flow"])])})) as port:
+        yield SCRUBBER.format(port=port), shown

@@ -6,7 +6,6 @@ from io import StringIO
 from unittest.mock import patch
 
 import httpx
-from anyio.from_thread import start_blocking_portal
 
 from daemon.rules.time import HOUR, MINUTE
 from daemon.service import wallclock
@@ -18,6 +17,7 @@ from tests.support.documents import Page
 from tests.support.mqtt import listens
 from tests.support.plant import Plant, eventually
 from tests.support.rules import sample
+from tests.support.serving import serving
 from tests.support.system import free_port
 
 PASSWORD = "correct horse"
@@ -95,13 +95,8 @@ def add_user(plant, name, role="operator", password=PASSWORD):
 def polled_plant(folder):
     """Not yet running. Its dp was 22 for three hours but for dips to 11.5, 12.5 and 13.5."""
     shown = {"dp": 2250}
-
-    @asynccontextmanager
-    async def plc():
-        async with serve_tcp({1: Unit([Point(0, lambda: shown["dp"], type="uint16")])}) as port:
-            yield port
-
-    with start_blocking_portal() as thread, thread.wrap_async_context_manager(plc()) as port:
+    units = {1: Unit([Point(0, lambda: shown["dp"], type="uint16")])}
+    with serving(lambda: serve_tcp(units)) as port:
         plant = Plant(folder, SITE.format(web=free_port(), plc=port))
         plant.shown, plant.start = shown, wallclock.now() // MINUTE * MINUTE - 3 * HOUR
         dips = {30: 11.5, 60: 12.5, 90: 13.5}

@@ -1,7 +1,5 @@
 """A plant whose instruments count their own replies, so that a lost or doubled sample shows."""
 
-import asyncio
-import threading
 from contextlib import contextmanager
 
 from daemon.service import wallclock
@@ -9,6 +7,7 @@ from daemon.service.health import read_health
 from simulators.modbus.servers import serve_tcp
 from simulators.modbus.unit import Point, Unit
 from tests.support.plant import Plant, eventually
+from tests.support.serving import serving
 
 SITE = """
 [site]
@@ -95,20 +94,9 @@ class CountingPlant(Plant):
 
 @contextmanager
 def counting_plant(folder):
-    plant, ready, done = CountingPlant(folder), threading.Event(), threading.Event()
-    scrubber = Unit([Point(0, plant.count, type="uint32"), Point(2, lambda: plant.dp)])
-
-    async def serve():
-        async with serve_tcp({1: scrubber}) as one, serve_tcp({1: Unit([Point(0, 300)])}) as two:
-            plant.path.write_text(SITE.format(one=one, two=two))
-            ready.set()
-            await asyncio.to_thread(done.wait)
-
-    server = threading.Thread(target=asyncio.run, args=[serve()])
-    server.start()
-    try:
-        assert ready.wait(60)
+    plant = CountingPlant(folder)
+    scrubber = {1: Unit([Point(0, plant.count, type="uint32"), Point(2, lambda: plant.dp)])}
+    pump = {1: Unit([Point(0, 300)])}
+    with serving(lambda: serve_tcp(scrubber)) as one, serving(lambda: serve_tcp(pump)) as two:
+        plant.path.write_text(SITE.format(one=one, two=two))
         yield plant
-    finally:
-        done.set()
-        server.join()
