@@ -1,6 +1,6 @@
 """One channel: its hourly records, and the rules that watch it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from daemon.rules.ampere_hours import Meter
@@ -17,10 +17,11 @@ from drivers.sample import GOOD, Sample
 class _Shortlist:
     """Outside the dataclass's fields, so that no checkpoint holds it."""
 
-    __slots__ = ("readers",)
+    __slots__ = ("idlers", "readers")
 
-    def shortlist(self, watches: Iterable[Watch]) -> None:
+    def shortlist(self, watches: Sequence[Watch]) -> None:
         self.readers = heeding(watches, "elapse", "reading", "failure")
+        self.idlers = heeding(watches, "idle")
 
 
 @dataclass(slots=True)
@@ -57,7 +58,7 @@ class ChannelMonitor(_Shortlist):
             watch.elapse(clock, time, out)
             watch.reading(clock, time, value, judged, out)
         if not clock.running:
-            for watch in self.watches:
+            for watch in self.idlers:
                 watch.idle(clock.at(time), out)
         elif judged and time >= self.next_minute:
             self.next_minute = time - time % MINUTE + MINUTE

@@ -18,7 +18,7 @@ from daemon.store.aside import REPLACED, set_aside
 from daemon.store.database import FILE_NAME, Store, StoreError, sync_folder
 from daemon.store.events import DaemonEvent, EventKind, add_event
 from daemon.store.lock import daemon_lock
-from daemon.store.marks import Mark, new_identity, read_marks
+from daemon.store.marks import Mark, identity_text, new_identity, read_marks
 from daemon.store.sharing import share_with_group
 from daemon.store.site_files import Version, latest_version
 
@@ -30,9 +30,9 @@ def back_up(store: Store, site: Site, target: Path, now: int) -> Path:
     with store.read() as db:
         if latest_version(db) is None:
             raise UserError(f"{store.folder} holds no records yet, so there is nothing to back up")
-        identity = read_marks(db)[Mark.STORE]
+        identity = identity_text(read_marks(db)[Mark.STORE])
     if target.is_dir() or target.suffix not in _SUFFIXES:
-        target /= f"{site.id}-{to_datetime(now):%Y%m%dT%H%M%SZ}-{identity:012x}.sqlite"
+        target /= f"{site.id}-{to_datetime(now):%Y%m%dT%H%M%SZ}-{identity}.sqlite"
     if target.exists():
         raise UserError(f"{target} exists, and a backup replaces nothing; name another file")
     try:

@@ -18,7 +18,7 @@ from daemon.store import records
 from daemon.store.database import DamagedData, StoreError
 from daemon.store.entries import entry_numbered, voids
 from daemon.store.events import event_numbered
-from daemon.store.marks import Mark, read_marks
+from daemon.store.marks import Mark, identity_text, read_marks
 from daemon.store.records import Issued, Posted
 
 
@@ -51,7 +51,7 @@ def items_after(db: Connection, site: Site, seq: int, limit: int) -> list[Item]:
             record = one.record
             category, json = record.category.value, revision_json(one, remarks)
             is_newest = isinstance(record, Hourly) and record.start == newest[record.channel]
-        json |= {"category": category, "store": f"{store:012x}"}
+        json |= {"category": category, "store": identity_text(store)}
         items.append(Item(store, one.seq, category, json, record, is_newest))
     return items
 

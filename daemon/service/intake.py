@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from operator import itemgetter
 
-from daemon.rules.time import DAY, MINUTE, SECOND
+from daemon.rules.time import DAY, SECOND
 from daemon.service import misdating
 from daemon.service.backlog import Backlog, Batch
 from daemon.service.health import Health
 from daemon.service.hub import Hub
 from daemon.service.journal import version_of
 from daemon.service.standby import Standby
-from daemon.service.timekeeper import EARLIEST, SMALL_STEP, Stance, Timekeeper
+from daemon.service.timekeeper import EARLIEST, SMALL_STEP, Stance, Timekeeper, was_just_accepted
 from daemon.service.tripwire import Tripwire
 from daemon.service.wallclock import Clocks
 from daemon.service.writer import STORE, Writer
@@ -188,13 +188,14 @@ class Intake:
         lead = keeper.now() - wall
         if keeper.stance is Stance.FOLLOWING or lead <= SMALL_STEP or wall < EARLIEST:
             return
-        is_accepted = lead > DAY and 0 <= wall - self.writer.recorder.marks[Mark.ACCEPTED] <= MINUTE
+        accepted = self.writer.recorder.marks[Mark.ACCEPTED]
+        is_accepted = lead > DAY and was_just_accepted(wall, accepted)
 
         def retract() -> dict[Mark, int] | None:
             with hub.store.read() as db:
                 if not (is_accepted or misdating.is_false_start(db, wall, keeper.is_vouched_for())):
                     return None
-            misdating.retract(hub.store, hub.site, wall, None)
+            misdating.retract(hub.store, hub.site, wall)
             with hub.store.read() as db:
                 return read_marks(db)
 

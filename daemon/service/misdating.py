@@ -49,10 +49,10 @@ def is_false_start(db: Connection, wall: int, vouched: bool) -> bool:
     return any(start <= wall < end and reach - end < lately for start, end in silences)
 
 
-def retract(store: Store, site: Site, now: int, by: str | None) -> None:
+def retract(store: Store, site: Site, now: int) -> None:
     """Strike out all that is dated `now` or later. It stays stored, and the rules pass it over."""
     with transaction(store, site, now) as work:
-        _retract(work, by)
+        _retract(work, by=None)
 
 
 def accept_clock(store: Store, site: Site, now: int, by: str) -> None:

@@ -101,7 +101,7 @@ class Recorder:
         engine = running.engine
         left_out = engine.exclusions.within(through, NEVER)
         status = status_of(engine) if self.tells_status else None
-        schedules = schedule_statuses(engine.state)
+        schedules = status.schedules if status else schedule_statuses(engine.state)
         return Snapshot(schedules, left_out, running.head, running.seq, status=status)
 
     def start_over(self) -> None:

@@ -42,6 +42,11 @@ def latest_believed(marks: Mapping[Mark, int]) -> int | None:
     return known + (LONGEST_ABSENCE if marks[Mark.RAN] >= 0 else _LONGEST_SINCE_IMPORT)
 
 
+def was_just_accepted(wall: int, accepted: int) -> bool:
+    """`accepted` is what the clock said when a person last vouched for it."""
+    return 0 <= wall - accepted <= MINUTE
+
+
 class Timekeeper:
     def __init__(self, clocks: Clocks, marks: Mapping[Mark, int]) -> None:
         self._clocks = clocks
@@ -72,7 +77,7 @@ class Timekeeper:
         """The time now, which no later sample will have."""
         steady = self._clocks.steady()
         time = self._at(steady)
-        self._set(time + 1, self._target + steady - self._steady, steady)
+        self._set(time + 1, self._target_at(steady), steady)
         return time
 
     def marks(self) -> dict[Mark, int]:
@@ -93,12 +98,12 @@ class Timekeeper:
 
     def lag(self) -> str | None:
         steady = self._clocks.steady()
-        if self._at(steady) - (self._target + steady - self._steady) <= MINUTE:
+        if self._at(steady) - self._target_at(steady) <= MINUTE:
             return None
         return "the records are ahead of the PC's clock; time runs at half speed until they meet"
 
     def check(self, accepted: int) -> DaemonEvent | None:
-        """Hold the time against the PC's clock. `accepted` is when a person last vouched for it."""
+        """Hold the time against the PC's clock."""
         steady, wall = self._clocks.steady(), self._clocks.wall()
         if self._clocks.steady() - steady > 20:
             return None  # held up between the two readings
@@ -109,13 +114,13 @@ class Timekeeper:
             self._set(time, wall, steady)
             return None
         before, lead = self.stance, wall - time
-        is_accepted = 0 <= wall - accepted <= MINUTE
+        is_accepted = was_just_accepted(wall, accepted)
         is_real = is_accepted or before is Stance.LOST or self.is_vouched_for()
         if is_accepted:
             follows = lead >= -DAY
         elif before is Stance.LOST:
             follows = lead >= -SMALL_STEP and (wall <= self._latest or time < EARLIEST)
-        elif before is Stance.FOLLOWING and self._is_target(wall, steady):
+        elif before is Stance.FOLLOWING and abs(wall - self._target_at(steady)) <= NO_STEP:
             follows = True  # `resume` has judged it already
         else:
             follows = -SMALL_STEP <= lead <= (LONGEST_ABSENCE if is_real else SMALL_STEP)
@@ -141,8 +146,8 @@ class Timekeeper:
         self._time, self._target, self._steady = time, target, steady
 
     def _at(self, steady: int) -> int:
-        passed = steady - self._steady
-        return max(self._target + passed, self._time + passed // 2)
+        return max(self._target_at(steady), self._time + (steady - self._steady) // 2)
 
-    def _is_target(self, wall: int, steady: int) -> bool:
-        return abs(wall - self._target - steady + self._steady) <= NO_STEP
+    def _target_at(self, steady: int) -> int:
+        """The time that is being followed. Where the records are ahead, they wait for it."""
+        return self._target + steady - self._steady

@@ -65,12 +65,7 @@ def state_before(db: Connection, time: int) -> EngineState | None:
     table = checkpoints
     query = select(table.c.data).where(table.c.time < time, table.c.format == FORMAT)
     with db.scalars(query.order_by(table.c.time.desc())) as saved:
-        for data in saved:
-            try:
-                return load_state(data)
-            except (zlib.error, ValidationError):
-                continue
-    return None
+        return next(filter(None, map(_readable, saved)), None)
 
 
 def amend_checkpoints(db: Connection, since: int) -> Iterator[EngineState]:
@@ -78,12 +73,17 @@ def amend_checkpoints(db: Connection, since: int) -> Iterator[EngineState]:
     table = checkpoints
     times = select(table.c.time).where(table.c.time >= since, table.c.format == FORMAT)
     for time in db.scalars(times.order_by(table.c.time)).all():
-        try:
-            state = load_state(db.scalars(select(table.c.data).where(table.c.time == time)).one())
-        except (zlib.error, ValidationError):
-            continue
-        yield state
-        db.execute(update(table).where(table.c.time == time), {"data": dump_state(state)})
+        row = table.c.time == time
+        if state := _readable(db.scalars(select(table.c.data).where(row)).one()):
+            yield state
+            db.execute(update(table).where(row), {"data": dump_state(state)})
+
+
+def _readable(data: bytes) -> EngineState | None:
+    try:
+        return load_state(data)
+    except (zlib.error, ValidationError):
+        return None
 
 
 def drop_checkpoints(db: Connection, since: int) -> None:

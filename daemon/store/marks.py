@@ -56,3 +56,8 @@ def write_marks(db: Connection, values: Mapping[Mark, int]) -> None:
 
 def new_identity(db: Connection) -> None:
     write_marks(db, {Mark.STORE: secrets.randbits(48)})
+
+
+def identity_text(store: int) -> str:
+    """As it is published, and as backups are named."""
+    return f"{store:012x}"

@@ -15,7 +15,6 @@ from daemon.stacktest.calculations.steps import Step, term
 
 INTERVAL = 15 * SECOND
 LEAST_MINUTES = 120
-LONGEST_DELAY = 5 * MINUTE
 INTERFERENCES = ("charging", "skimming", "pouring", "slag-return", "roll-out", "roll-in", "drift")
 """(c)(7)(iii)(A) to (F). No other event takes a minute out."""
 
