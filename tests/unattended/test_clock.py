@@ -1,6 +1,10 @@
 """The wall clock of the daemon's process steps. tests/service has the longer stories."""
 
-from daemon.rules.time import DAY, HOUR, MINUTE, iso
+from datetime import datetime
+
+import pytest
+
+from daemon.rules.time import DAY, HOUR, MINUTE, SECOND, from_datetime, iso
 from daemon.service import wallclock
 from tests.support.clocks import Knob
 from tests.support.plant import eventually
@@ -48,3 +52,19 @@ def test_a_boot_in_1970_goes_on_from_the_records_until_the_clock_is_set(plant):
     )
     assert iso(began) < samples[0]["time"] < samples[-1]["time"] < iso(wallclock.now())
     assert_sound(plant, began)
+
+
+@pytest.mark.parametrize("change", ["2026-03-08T08:00:00Z", "2026-11-01T07:00:00Z"])
+def test_a_change_of_summer_time_ends_an_hour_like_any_other(plant, change):
+    knob, at_change = Knob(plant), from_datetime(datetime.fromisoformat(change))
+    knob.set(at_change - 30 * MINUTE - wallclock.now())
+    with plant.daemon(knob.command(), {"TZ": "America/Chicago"}):
+        plant.stored()
+        knob.set(at_change - 2 * SECOND - wallclock.now())
+        (hour,) = eventually(lambda: plant.export("hourly", "--channel", "dp"))
+        plant.stored()
+    assert (hour["start"], hour["end"], hour["mean"]) == (iso(at_change - HOUR), change, 22.5)
+    assert len(plant.events("clock", "clock_skip", "gap")) == 1  # the test's own step
+    assert plant.export("samples", "--from", change)
+    assert plant.counts() == list(range(1, len(plant.counts()) + 1))
+    plant.ok("verify")
